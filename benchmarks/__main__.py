@@ -11,7 +11,18 @@ import click
 from benchmarks.harness import Measurement, UnavailableError, measure
 from benchmarks.workloads import WORKLOADS
 
-_ROW = "{:<44} {:>7} {:>10} {:>10} {:>8} {:>8} {:>8}  {}"
+_ROW = "{:<50} {:>7} {:>8} {:>11} {:>8} {:>6} {:>8} {:>6}  {}"
+_COLUMNS = (
+    "case",
+    "threads",
+    "smrm, s",
+    "baseline, s",
+    "ratio",
+    "gain",
+    "peak, GB",
+    "error",
+    "line",
+)
 
 
 @click.command()
@@ -19,11 +30,14 @@ _ROW = "{:<44} {:>7} {:>10} {:>10} {:>8} {:>8} {:>8}  {}"
 @click.option("--threads", type=int, multiple=True, help="By default one, and then all cores.")
 @click.option("--only", default="", help="Run only the cases whose names hold this text.")
 def main(workloads: tuple[str, ...], threads: tuple[int, ...], only: str) -> None:
-    """Run each workload beside its baseline. The exit status is 1 if any misses its line."""
+    """Run each workload beside its baseline. The exit status is 1 if any misses its line.
+
+    The ratio is the baseline's time over ours. The gain is our time on one thread over our time on
+    that many. The error is the absolute difference from an independent answer, unless the row
+    says otherwise.
+    """
     counts = sorted(set(threads or (1, os.cpu_count() or 1)))
-    print(
-        _ROW.format("case", "threads", "smrm, s", "baseline", "ratio", "peak, GB", "error", "line")
-    )
+    print(_ROW.format(*_COLUMNS))
     missed = False
     for workload in workloads or WORKLOADS:
         ratios: dict[int, list[float]] = {count: [] for count in counts}
@@ -42,18 +56,18 @@ def main(workloads: tuple[str, ...], threads: tuple[int, ...], only: str) -> Non
         for count, found in ratios.items():
             if len(found) > 8:
                 mean = f"{statistics.geometric_mean(found):.3g}"
-                print(_ROW.format(f"{workload}: geometric mean", count, "", "", mean, "", "", ""))
+                print(_ROW.format(f"{workload}: geometric mean", count, "", "", mean, *[""] * 4))
     sys.exit(missed)
 
 
 def _format(name: str, row: Measurement) -> str:
-    figures = (row.ours, row.baseline, row.ratio, row.peak_bytes / 1e9)
+    figures = (row.ours, row.baseline, row.ratio, row.gain, row.peak_bytes / 1e9)
     return _ROW.format(
         name,
         row.threads,
         *("" if figure is None else f"{figure:.3g}" for figure in figures),
         f"{row.error:.0e}",
-        "MISSED: " + ", ".join(row.misses) if row.misses else "met",
+        "; ".join(["MISSED: " + ", ".join(row.misses) if row.misses else "met", *row.notes]),
     )
 
 
