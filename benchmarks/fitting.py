@@ -75,6 +75,7 @@ def log(events: int, form: str = "race", family: str = "weibull") -> Case:
         (lambda: _in_scipy(path)) if is_like_for_like else None,
         _distance if is_like_for_like else _miss,
         most_error=1e-2,
+        error_unit="in the log-likelihood" if is_like_for_like else "relative, in the mean time",
         least_ratio=1,
         most_bytes=3e8 + 500 * events,
         warm_up=lambda: smrm.fit(small, until=_UNTIL, form=form, family=family),

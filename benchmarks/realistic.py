@@ -24,6 +24,7 @@ def _quantile(
         lambda found, _: abs(found / truth - 1),
         1e-9,
         most_seconds=seconds,
+        error_unit="relative",
     )
 
 
