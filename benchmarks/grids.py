@@ -1,6 +1,6 @@
 """Walks on a grid: large and sparse, with short rewards."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -50,7 +50,7 @@ class Walled:
         self.is_wall = (np.minimum(x, y) == 0) | (np.maximum(x, y) == side - 1)
         self.masses = generator.dirichlet(np.ones(8), 8)
         self.law = generator.integers(8, size=side * side, dtype=np.int32)
-        self.centre = side // 2 * (side + 1)
+        self.side, self.centre = side, side // 2 * (side + 1)
         source, destination, probability = walk(side, self.is_wall)
         self.arrays = [source, destination, probability, self.law[source]]
         self.model = smrm.Model.from_arrays(
@@ -62,20 +62,36 @@ class Walled:
             target="wall",
         )
 
-    def true_cdf(self, horizon: int) -> float:
+    def true_cdf(self, horizon: int, start: int) -> float:
+        """Each step costs at least 1, so only the states within `horizon` steps are followed."""
+        y, x = np.divmod(np.arange(len(self.law)), self.side)
+        near = np.flatnonzero(abs(y - y[start]) + abs(x - x[start]) <= horizon)
         source, destination, probability, _ = self.arrays
         matrix = sparse.csr_array((probability, (source, destination)), shape=(len(self.law),) * 2)
-        return forward_cdf(matrix, self.masses.T[:, self.law], self.is_wall, self.centre, horizon)
+        masses, place = self.masses.T[:, self.law[near]], int(near.searchsorted(start))
+        return forward_cdf(matrix[near][:, near], masses, self.is_wall[near], place, horizon)
 
 
 def walled(side: int, horizon: int, most_bytes: float, least_ratio: float = 0) -> Case:
-    """The baseline reads the transition arrays once for each unit of reward."""
+    """The baseline reads the transition arrays once for each unit of reward.
+
+    Where the horizon is too short to get from the centre to a wall, the cdf is 0 and would test
+    nothing. The error is then also taken from a start that arrives about half the time.
+    """
     walk = Walled(side)
-    truth = cache(lambda: walk.true_cdf(horizon))
+    truth = cache(partial(walk.true_cdf, horizon))
+
+    def error(total: smrm.RewardDistribution, _: object) -> float:
+        errors = [abs(total.cdf(horizon) - truth(walk.centre))]
+        if not truth(walk.centre):
+            start = (side - 1 - horizon // 22) * side + side // 2
+            errors.append(abs(solved(walk.model, horizon, start=start).cdf(horizon) - truth(start)))
+        return max(errors)
+
     return Case(
         lambda: solved(walk.model, horizon),
         lambda: read_arrays(walk.arrays, horizon),
-        lambda total, _: abs(total.cdf(horizon) - truth()),
+        error,
         most_error=1e-12,
         least_ratio=least_ratio,
         most_bytes=most_bytes,

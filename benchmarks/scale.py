@@ -6,14 +6,14 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 import smrm
 from benchmarks.dense import solved
 from benchmarks.grids import Walled
-from benchmarks.harness import Case, timed
+from benchmarks.harness import Case, Extra, timed
 from smrm import dist
 
 _MOST_GROWTH = 15
@@ -21,10 +21,11 @@ _LAWS = 12
 
 
 def growth(large: tuple[int, int], small: tuple[int, int]) -> Case:
-    """Each is a grid's side and a horizon. The error column is the ratio of their peak memories."""
-    ours, baseline = (
-        partial(solved, Walled(side).model, horizon) for side, horizon in (large, small)
-    )
+    """Each is a grid's side and a horizon. The baseline is the product on the smaller one."""
+    walk, horizon = Walled(large[0]), large[1]
+    ours = partial(solved, walk.model, horizon)
+    baseline = partial(solved, Walled(small[0]).model, small[1])
+    truth = cache(lambda: walk.true_cdf(horizon, walk.centre))
 
     def peak(work: Callable[[], object]) -> int:
         tracemalloc.start()
@@ -33,10 +34,17 @@ def growth(large: tuple[int, int], small: tuple[int, int]) -> Case:
         tracemalloc.stop()
         return most
 
-    def memory(*results: object) -> float:
-        return peak(ours) / peak(baseline)
-
-    return Case(ours, baseline, memory, _MOST_GROWTH, 1 / _MOST_GROWTH, warm_up=baseline)
+    return Case(
+        ours,
+        baseline,
+        lambda total, _: abs(total.cdf(horizon) - truth()),
+        most_error=1e-12,
+        least_ratio=1 / _MOST_GROWTH,
+        warm_up=baseline,
+        extras=(
+            Extra("ratio of peak memories", lambda: peak(ours) / peak(baseline), _MOST_GROWTH),
+        ),
+    )
 
 
 def choice(states: int, degree: int, support: int, horizon: int) -> Case:
@@ -68,23 +76,33 @@ def choice(states: int, degree: int, support: int, horizon: int) -> Case:
     )
 
 
-def start_up() -> Case:
-    """Each run has an empty cache for Numba, as the first after installing has."""
+def start_up(bytecode: bool) -> Case:
+    """Each run has an empty cache for Numba, as the first after installing has.
+
+    With `bytecode`, both sides read compiled modules from a folder that the warm-up fills, as
+    they would after `pip install`. Without it they use what they find, and write nothing: a clone
+    that has never been run then compiles its source each time, while SciPy does not.
+    """
+    compiled = tempfile.TemporaryDirectory()
 
     def process(*arguments: str) -> str:
-        with tempfile.TemporaryDirectory() as cache:
-            command, settings = (
-                [sys.executable, *arguments],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
+        with tempfile.TemporaryDirectory() as empty:
+            settings = os.environ | {"NUMBA_CACHE_DIR": empty, "PYTHONDONTWRITEBYTECODE": "1"}
+            if bytecode:
+                settings |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": compiled.name}
+            command = [sys.executable, *arguments]
             return subprocess.run(
                 command, env=settings, capture_output=True, text=True, check=True
             ).stdout
 
+    ours = partial(process, "-m", "smrm", "solve", "example:waste")
+    baseline = partial(process, "-c", "import scipy.stats")
     return Case(
-        lambda: process("-m", "smrm", "solve", "example:waste"),
-        lambda: process("-c", "import scipy.stats"),
+        ours,
+        baseline,
         lambda printed, _: "67.19099" not in printed,
         most_error=0,
-        least_ratio=1 / 1.5,
+        least_ratio=1 / 1.3,
+        warm_up=lambda: (ours(), baseline()),
+        error_unit="1 if the mean is not printed",
     )

@@ -88,6 +88,10 @@ WORKLOADS: dict[str, dict[str, Callable[[], Case]]] = {
         for support, horizon in ((4, 300), (4, 5000), (100, 1000), (2000, 5000))
         if states * degree * support < 1e7
     },
-    "start-up": {"smrm solve example:waste": scale.start_up},
+    "start-up": {
+        "smrm solve example:waste": partial(scale.start_up, bytecode=True),
+        "the same, writing no bytecode": partial(scale.start_up, bytecode=False),
+    },
+    "ten-million": {"3163 x 3163, horizon 300": partial(grids.walled, 3163, 300, 8e9, 1 / 2)},
     "million": {"1000 x 1000, horizon 12000": partial(grids.walled, 1000, 12000, 2e9, 1 / 3)},
 }
