@@ -1,10 +1,14 @@
 """What a person means by the text in a cell: a state, a number, or a reward."""
 
+import itertools
 import json
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from hybrid.distributions.base import Distribution
 from hybrid.distributions.rewards import as_distribution
@@ -12,6 +16,7 @@ from hybrid.errors import ModelError, ModelWarning, quote, warn
 from hybrid.model.aliases import State
 from hybrid.model.states import as_state
 from hybrid.model.units import in_unit, is_duration
+from numeric.arrays import Array
 
 _BLANKS = " \t\r\n\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -22,6 +27,8 @@ _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _DECIMAL = re.compile(r"[-+]?[0-9]*([.,])[0-9]+(?:[eE][-+]?[0-9]+)?(?: ?%)?")
 # A number with separators between its thousands, such as `1'234'567.5`.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' \u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_NUMERALS = "0123456789.eE+-"
+_CELLS_PER_BATCH = 1024
 
 ERROR_VALUE = re.compile(r"#(?:[A-Z]{3,}[!?]|DIV/0!|N/A)|Err:[0-9]{3}")
 """What a spreadsheet shows, and writes into a CSV file, where a formula has failed."""
@@ -83,6 +90,49 @@ def currencies_in(cells: Iterable[Any]) -> set[str]:
 def trimmed(cell: Any) -> Any:
     """The cell without blanks around it, invisible ones included. None is an empty cell."""
     return cell.strip(_BLANKS) if isinstance(cell, str) else "" if cell is None else cell
+
+
+def all_trimmed(cells: Sequence[Any]) -> list:
+    """Each of the cells, `trimmed`."""
+    try:
+        text = "".join(cells)
+    except TypeError:
+        return list(map(trimmed, cells))
+    if blanks := "".join(blank for blank in _BLANKS if blank in text):
+        return [cell.strip(blanks) for cell in cells]
+    return list(cells)
+
+
+def plain_floats(cells: Sequence[Any]) -> Array:
+    """The value of each cell that is a float, or text such as `0.25` or `1e-3`. Others give NaN."""
+    floats = np.empty(len(cells))
+    for begin in range(0, len(cells), _CELLS_PER_BATCH):
+        batch = cells[begin : begin + _CELLS_PER_BATCH]
+        try:
+            is_plain = not "".join(batch).encode().translate(None, _NUMERALS.encode())
+            found = list(map(float if is_plain else _plain_float, batch))
+        except (TypeError, ValueError):
+            found = list(map(_plain_float, batch))
+        floats[begin : begin + len(batch)] = found
+    return floats
+
+
+def _plain_float(cell: Any) -> float:
+    if isinstance(cell, float):
+        return cell
+    try:
+        return float(cell) if isinstance(cell, str) and not cell.strip(_NUMERALS) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def may_be_more_than_names(cells: Sequence[Any]) -> Array:
+    """Whether `read_state` could change or refuse each cell. If not, the cell is the state's name."""
+    if set(map(type, cells)) != {str}:
+        return np.ones(len(cells), bool)
+    starts = ("'", "#", "Err:", "-", *"0123456789")
+    is_marked = np.fromiter(map(str.startswith, cells, itertools.repeat(starts)), bool, len(cells))
+    return is_marked | ~np.fromiter(map(bool, cells), bool, len(cells))
 
 
 def read_state(cell: Any) -> State:
@@ -166,6 +216,14 @@ class Notation:
         self.is_undecided = may_use_commas and not self.marks
         self.may_use_commas = may_use_commas or "," in self.marks
         self.is_accounts = any(self._is_in_accounts(cell) for cell in texts if "(" in cell)
+
+    def plain_floats(self, cells: Sequence[Any], is_probability: bool = False) -> Array:
+        """The value of each cell that `number` would pass as it is, in silence. Others give NaN."""
+        floats = plain_floats(cells)
+        floats[np.signbit(floats)] = np.nan
+        if not is_probability and ("," in self.marks or self.is_undecided or self.doubts_points):
+            floats[(floats >= 1) & (floats < 1000)] = np.nan  # it may be written as `1.234` is
+        return floats
 
     def number(self, cell: Any, is_probability: bool = False) -> Any:
         """The cell in the syntax of a model file: a decimal point, no separators and no `%`.

@@ -9,9 +9,9 @@ import numpy as np
 
 from hybrid.distributions.base import Distribution
 from hybrid.errors import ModelError, quote
-from hybrid.formats.cells import Notation
+from hybrid.formats.cells import Notation, plain_floats
 from hybrid.formats.headers import Header
-from hybrid.formats.numbers import Column, Weights, Where, converted, weights_of
+from hybrid.formats.numbers import Column, Weights, Where, converted_at, weights_of
 from hybrid.model.clocks import CHANCE, CLOCK, RATE
 from hybrid.model.matrices import as_floats, objects
 from hybrid.model.transitions import INDEX
@@ -59,19 +59,26 @@ def read_chances(
         CLOCK: notation.reward,
     }
     values: list = []
+    floats = []
     codes, clocks = np.empty(len(source), INDEX), {}
     for kind, place in places.items():
         rows = np.flatnonzero(kinds == kind)
         column = columns[place] if len(places) == 1 else columns[place].take(rows)
-        found = converted(column.values, column.codes, readers[kind], partial(_among, where, rows))
+        plain = np.full(len(column.values), np.nan)
+        if kind != CLOCK:
+            plain = notation.plain_floats(column.values, kind == CHANCE and not header.is_count)
+        others, where_among = np.flatnonzero(np.isnan(plain)), partial(_among, where, rows)
+        found = converted_at(others, column.values, column.codes, readers[kind], where_among)
         if kind == CLOCK:
             clocks = dict(zip(rows.tolist(), map(found.__getitem__, column.codes), strict=True))
             found = [1.0] * len(found)
         elif kind == CHANCE and header.is_percent:
             found = _from_percent(column, found, source[rows])
+            plain = plain_floats(found)
         codes[rows] = column.codes + len(values)
         values += found
-    return Chances(weights_of(values, codes, where), kinds, clocks, where)
+        floats.append(plain)
+    return Chances(weights_of(values, codes, where, np.concatenate(floats)), kinds, clocks, where)
 
 
 def _among(where: Where, rows: Array, i: int) -> str:

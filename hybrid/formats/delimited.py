@@ -5,9 +5,11 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hybrid.errors import ModelError, quote
 from hybrid.formats import tabular, tabulation
@@ -15,12 +17,17 @@ from hybrid.formats.cells import currencies_in, trimmed, write_state
 from hybrid.formats.disk import read_text
 from hybrid.formats.grids import Grid, find_grid, from_grid
 from hybrid.formats.headers import Header, HeaderSearch
+from hybrid.formats.numbers import Cells, cells_of_rows
+from hybrid.formats.spans import Lines, Spans
 from hybrid.formats.table_options import TableOptions
 from hybrid.model.base import BaseModel
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model
+from numeric.arrays import Array
 
 DELIMITERS = ",;\t|"
+_FILLER_STARTS = " #\xa0"
+_CHARACTERS_PER_PIECE = 2**16
 
 
 def read_delimited(path: Path, options: TableOptions) -> Model | DecisionModel:
@@ -44,7 +51,21 @@ def read_delimited(path: Path, options: TableOptions) -> Model | DecisionModel:
 
 
 def row_reader(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    """A `csv.reader` of the text."""
+    return _reader(itertools.chain.from_iterable(map(io.StringIO, _pieces(text))), delimiter)
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """The text in runs of whole lines, so that a look at its header does not copy all of it."""
+    begin = 0
+    while begin < len(text):
+        end = text.find("\n", begin + _CHARACTERS_PER_PIECE) + 1 or len(text)
+        yield text[begin:end]
+        begin = end
 
 
 def _grids(text: str, options: TableOptions) -> dict[str, Grid]:
@@ -69,38 +90,95 @@ def _read_list(
     """Read the transitions under the `header`, which is the row of index `top`."""
     reader = row_reader(text, delimiter)
     first = next(itertools.islice(reader, top, None))
-    rows, numbers = [], []
+    found = _by_columns(text, reader.line_num, first, header, delimiter)
+    cells, numbers = found or _by_rows(reader, first, header, delimiter)
+    return tabular.from_cells(header, cells, numbers, options.keywords, delimiter != ",")
+
+
+def _by_rows(
+    reader: Any, first: list[str], header: Header, delimiter: str
+) -> tuple[Cells, Sequence[int]]:
+    """The transitions that are left in the `reader`, and the number of each one's line."""
+    numbered = ((reader.line_num, row) for row in reader)
     try:
-        for row in _transition_rows(reader, first, header, delimiter):
-            rows.append(row)
-            numbers.append(reader.line_num)
-    except (csv.Error, ModelError) as error:
+        rows = dict(_transition_rows(numbered, first, header, delimiter))
+    except csv.Error as error:
         raise ModelError(f"Row {reader.line_num}: {error}") from None
-    return tabular.from_rows(header, rows, numbers, options.keywords, delimiter != ",")
+    return cells_of_rows([*rows.values()]), [*rows]
+
+
+def _by_columns(
+    text: str, top: int, first: list[str], header: Header, delimiter: str
+) -> tuple[Cells, Sequence[int]] | None:
+    """What `_by_rows` gives for the lines from `top` on, with no Python object for a plain row.
+
+    Only the other rows are read one at a time. The result is None if they are the greater part, or
+    if the lines cannot be read apart, as when a cell in quotes runs over several.
+    """
+    lines = Lines(text)
+    spans = lines.split(delimiter, len(first), top)
+    spans = spans.without(_needs_care(spans, first, header))
+    is_other = np.arange(len(lines)) >= top
+    is_other[spans.lines] = False
+    if len(others := np.flatnonzero(is_other)) > len(spans.lines):
+        return None
+    try:
+        *rows, _ = _reader([*lines.texts(others), ""], delimiter)  # an open quote takes in the ""
+    except csv.Error:
+        return None
+    if len(rows) != len(others):
+        return None
+    mended = _transition_rows(
+        zip((others + 1).tolist(), rows, strict=True), first, header, delimiter
+    )
+    spans = spans.with_rows({number - 1: row for number, row in mended})
+    numbers = spans.lines + 1
+    if len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return spans.distinct, range(numbers[0], numbers[-1] + 1)
+    return spans.distinct, numbers.tolist()
+
+
+def _needs_care(spans: Spans, first: list[str], header: Header) -> Array:
+    """Whether `_transition_rows` might drop, change or refuse each row."""
+    source, destination = header.ends
+    needs_care = spans.is_empty(source) | spans.begins_with(source, _FILLER_STARTS)
+    needs_care |= spans.is_empty(destination) | spans.equals(destination, first[destination])
+    for place in range(_named_width(first), len(first)):
+        needs_care |= ~spans.is_empty(place)
+    for place in set(header.rewards.values()) - {len(first) - 1}:
+        cells, codes = spans.distinct(place)
+        if not set("([{").isdisjoint("".join(cells)):
+            needs_care |= np.array(list(map(_has_open_bracket, cells)), bool)[codes]
+    return needs_care
+
+
+def _named_width(first: list[str]) -> int:
+    """The number of columns up to the last that has a header."""
+    return max(place for place, cell in enumerate(first) if trimmed(cell)) + 1
 
 
 def _transition_rows(
-    reader: Any, first: list[str], header: Header, delimiter: str
-) -> Iterator[tuple]:
-    """The rows that hold transitions, padded to the width of the header row `first`.
+    rows: Iterable[tuple[int, list[str]]], first: list[str], header: Header, delimiter: str
+) -> Iterator[tuple[int, tuple]]:
+    """The numbered rows that hold transitions, padded to the width of the header row `first`.
 
     A reward such as `gamma(2, 3)` that had no quotes around it, and so was cut at the delimiter, is
     joined again. Rows are tuples because the garbage collector soon stops tracking those, which
     saves time in a large file.
     """
     width, (source, destination) = len(first), header.ends
-    named = max(place for place, cell in enumerate(first) if trimmed(cell)) + 1
+    named = _named_width(first)
     rewards = set(header.rewards.values())
     laws = sorted([*rewards, *header.optional])
     # `is_simple` and `is_plain` let most rows skip the slow checks: unless a reward stands before
     # the last column, a row of the right width has not been cut.
     is_simple = named == width and rewards <= {width - 1}
-    for row in reader:
+    for number, row in rows:
         is_plain = (
             len(row) == width
             and row[source]
             and row[destination]
-            and row[source][0] not in " #\xa0"
+            and row[source][0] not in _FILLER_STARTS
         )
         if not (is_plain and row[destination] != first[destination]) and tabular.is_filler(
             row, first, header
@@ -111,15 +189,15 @@ def _transition_rows(
                 # Any other cell may be a remark, so it is joined only with cells that are too many.
                 _join(row, place, len(row) if place in rewards else len(row) - width, delimiter)
                 if delimiter == "," and len(row) > width and not header.is_standard:
-                    _refuse_cut_money(row[place : place + 2])
+                    _refuse_cut_money(row[place : place + 2], number)
             if extra := next(filter(trimmed, row[named if delimiter == "," else width :]), None):
                 raise ModelError(
-                    f"{quote(extra)} stands past the last header. Put quotes around a cell that "
-                    f"holds {quote(delimiter)}, such as a decimal comma, or give the column a "
-                    "header."
+                    f"Row {number}: {quote(extra)} stands past the last header. Put quotes around "
+                    f"a cell that holds {quote(delimiter)}, such as a decimal comma, or give the "
+                    "column a header."
                 )
             row += [""] * (width - len(row))
-        yield tuple(row)
+        yield number, tuple(row)
 
 
 def _join(row: list[str], place: int, most: int, delimiter: str) -> None:
@@ -133,20 +211,19 @@ def _join(row: list[str], place: int, most: int, delimiter: str) -> None:
         row[place:end] = [cell]
 
 
-def _refuse_cut_money(cells: list[str]) -> None:
+def _refuse_cut_money(cells: list[str], number: int) -> None:
     """Raise if two cells are an amount such as `$1,450` that had no quotes around it."""
     if currencies_in(cells[:1]) and re.fullmatch(r"[0-9]{3}(\.[0-9]+)?", cells[-1]):
         raise ModelError(
-            f"{quote(','.join(cells))} is cut in two at its comma. Put quotes around it, or leave "
-            "the comma out."
+            f"Row {number}: {quote(','.join(cells))} is cut in two at its comma. Put quotes "
+            "around it, or leave the comma out."
         )
 
 
 def _has_open_bracket(cell: str) -> bool:
     """Whether a bracket is left open, as it is where the delimiter cut a reward."""
-    return (
-        len(re.findall(r"[(\[{]", cell)) > len(re.findall(r"[)\]}]", cell)) and len(cell) < 20_000
-    )
+    opened = cell.count("(") + cell.count("[") + cell.count("{")
+    return opened > cell.count(")") + cell.count("]") + cell.count("}") and len(cell) < 20_000
 
 
 def delimiter_of(path: Path) -> str:

@@ -51,6 +51,8 @@ def text_of(content: bytes) -> str:
     text = _decoded(content).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ModelError("This is not a text file. Check that its extension says what it is.")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

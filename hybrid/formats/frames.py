@@ -1,18 +1,24 @@
 """pandas tables and NetworkX graphs, in and out."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any, cast
+
+import numpy as np
 
 from hybrid.errors import ModelError, UnsupportedError, quote
 from hybrid.formats import tabular, tabulation
 from hybrid.formats.frame_matrices import is_surely_matrix, matrix_in
 from hybrid.formats.headers import Header, HeaderSearch, check_columns, decisions_asked, read_header
 from hybrid.formats.losses import warn_of_losses
+from hybrid.formats.numbers import Cells, cells_of_rows, distinct
 from hybrid.model.base import BaseModel, M, record_of
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.matrices import LabelledMatrix, is_frame
 from hybrid.model.matrix_models import from_labelled
+from hybrid.model.transitions import INDEX
 from hybrid.passage.question import STEPS
+from numeric.arrays import Array
 
 _KEPT = ("name", "initial", "target", "labels", "parameters", "states")
 
@@ -69,15 +75,37 @@ def from_frame(kind: type[M], frame: Any, rewards: Any, keywords: Mapping[str, A
             "a column `reward` or `reward:NAME`."
         )
     header, table = found
-    table = table.dropna(how="all")
-    cells = table.astype(object).where(table.notna(), None).itertuples(index=False, name=None)
-    numbered = [
-        (number, row)
-        for number, row in zip(table.index.tolist(), cells, strict=True)
-        if not _is_filler(row, header)
-    ]
-    numbers, rows = [number for number, _ in numbered], [row for _, row in numbered]
-    return _model(kind, header, rows, numbers, {**frame.attrs.get("smrm", {}), **keywords})
+    is_kept = np.ones(len(table), bool)
+    open_ended = np.flatnonzero(table.iloc[:, header.ends[1]].isna())
+    rows = zip(*(_objects(x) for _, x in table.iloc[open_ended].items()), strict=True)
+    is_kept[open_ended] = [not _is_filler(row, header) for row in rows]
+    table = table if is_kept.all() else table.iloc[is_kept]
+    keywords = {**frame.attrs.get("smrm", {}), **keywords}
+    return _model(kind, header, partial(_distinct_in, table), table.index.tolist(), keywords)
+
+
+def _objects(column: Any) -> list:
+    """The cells of a column of a frame, with None for those that have no value."""
+    cells = column.astype(object).tolist()
+    for i in np.flatnonzero(column.isna()).tolist():
+        cells[i] = None
+    return cells
+
+
+def _distinct_in(table: Any, *places: int) -> tuple[list, Array]:
+    """As `Cells`, for a frame. In columns of numbers, only the distinct ones become objects."""
+    import pandas as pd
+
+    columns = [table.iloc[:, place] for place in places]
+    kind = columns[0].dtype
+    is_numeric = isinstance(kind, np.dtype) and (kind.kind in "iu" or kind == np.float64)
+    if is_numeric and all(each.dtype == kind for each in columns):
+        codes, numbers = pd.factorize(np.column_stack(columns).ravel(), use_na_sentinel=False)
+        return _objects(pd.Series(numbers)), codes.astype(INDEX)
+    cells: list = [None] * (len(table) * len(places))
+    for k, column in enumerate(columns):
+        cells[k :: len(places)] = _objects(column)
+    return distinct(cells)
 
 
 def _contents(
@@ -107,18 +135,25 @@ def _contents(
 
 
 def _is_filler(row: tuple, header: Header) -> bool:
-    """Whether the row has no destination because it adds up the others, or is a comment."""
-    return row[header.ends[1]] is None and tabular.is_filler(
-        [cell if cell is None else str(cell) for cell in row], (), header
-    )
+    """Whether a row with no destination is blank, adds up the others, or is a comment."""
+    cells = [cell if cell is None else str(cell) for cell in row]
+    return tabular.is_filler(cells, (), header)
 
 
-def _model(kind: type[M], header: Header, rows: list, numbers: list, keywords: dict) -> M:
-    # An attribute such as a list of coordinates is no reward.
-    others = [k for k in header.others if all(isinstance(row[k], Hashable) for row in rows)]
-    header = header._replace(others=others)
+def _is_hashable(cells: Cells, place: int) -> bool:
     try:
-        model = tabular.from_rows(header, rows, numbers, keywords, is_text=False)
+        cells(place)
+    except TypeError:
+        return False
+    return True
+
+
+def _model(kind: type[M], header: Header, cells: Cells, numbers: list, keywords: dict) -> M:
+    cells = cache(cells)
+    # An attribute such as a list of coordinates is no reward.
+    header = header._replace(others=[k for k in header.others if _is_hashable(cells, k)])
+    try:
+        model = tabular.from_cells(header, cells, numbers, keywords, is_text=False)
     except TypeError as error:
         if "unhashable" not in str(error):
             raise
@@ -174,7 +209,7 @@ def from_networkx(kind: type[M], graph: Any, keywords: Mapping[str, Any]) -> M:
     return _model(
         kind,
         header,
-        rows,
+        cells_of_rows(rows),
         names,
         {"states": list(graph), **graph.graph.get("smrm", {}), **keywords},
     )

@@ -1,5 +1,6 @@
 """Columns of a file as arrays, with each distinct cell read once and no digit lost."""
 
+import itertools
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -9,7 +10,7 @@ import numpy as np
 
 from hybrid.distributions.base import FAMILIES
 from hybrid.errors import ModelError, quote, suggest
-from hybrid.formats.cells import trimmed
+from hybrid.formats.cells import all_trimmed, plain_floats
 from hybrid.model.transitions import INDEX
 from hybrid.scalars.expressions import Scalar, decimal_of, spell, to_float
 from hybrid.scalars.reader import as_scalar
@@ -20,6 +21,9 @@ T = TypeVar("T", bound=Hashable)
 Where: TypeAlias = Callable[[int], str]
 """Gives the words that name a cell in a message, from its index."""
 
+Cells: TypeAlias = Callable[..., tuple[list, Array]]
+"""A table. It takes the places of columns, and gives `distinct` of their cells, read row by row."""
+
 _MOST_EXACT_DECIMALS = 20_000
 """Up to this many distinct numbers, a decimal that no float prints as is kept as a fraction.
 
@@ -29,9 +33,14 @@ Past it that is too slow, so text as short as a printed float, 24 characters, is
 
 def distinct(cells: Sequence[T]) -> tuple[list[T], Array]:
     """The distinct cells in order of appearance, and each cell's index among them."""
-    values = list(dict.fromkeys(cells))
-    places = dict(zip(values, range(len(values)), strict=True))
-    return values, np.fromiter(map(places.__getitem__, cells), INDEX, len(cells))
+    seen: dict[T, int] = {}
+    first = np.fromiter(map(seen.setdefault, cells, itertools.count()), INDEX, len(cells))
+    return list(seen), (np.cumsum(first == np.arange(len(cells)), dtype=INDEX) - 1)[first]
+
+
+def cells_of_rows(rows: Sequence[Sequence[Any]]) -> Cells:
+    """The table that has these rows."""
+    return lambda *places: distinct([row[place] for row in rows for place in places])
 
 
 class Column(NamedTuple):
@@ -43,7 +52,7 @@ class Column(NamedTuple):
     @classmethod
     def of(cls, cells: Sequence[Any]) -> Self:
         values, codes = distinct(cells)
-        return cls(list(map(trimmed, values)), codes)
+        return cls(all_trimmed(values), codes)
 
     @property
     def is_blank(self) -> list[bool]:
@@ -68,6 +77,19 @@ def converted(values: Sequence[Any], codes: Array, convert: Callable, where: Whe
         found.extend(map(convert, values))
     except ModelError as error:
         raise ModelError(f"{where(int(np.argmax(codes == len(found))))}: {error}") from None
+    return found
+
+
+def converted_at(
+    chosen: Array, values: Sequence[Any], codes: Array, convert: Callable, where: Where
+) -> list:
+    """As `converted`, but only the values of the `chosen` indices change."""
+    found, k = list(values), 0
+    try:
+        for k in chosen.tolist():
+            found[k] = convert(found[k])
+    except ModelError as error:
+        raise ModelError(f"{where(int(np.argmax(codes == k)))}: {error}") from None
     return found
 
 
@@ -101,8 +123,13 @@ class Weights(NamedTuple):
     formulas: Sequence[Scalar]
 
 
-def weights_of(values: Sequence[Any], codes: Array, where: Where) -> Weights:
-    """The weights of a column, from its distinct cells. `where` names a row in messages."""
+def weights_of(
+    values: Sequence[Any], codes: Array, where: Where, floats: Array | None = None
+) -> Weights:
+    """The weights of a column, from its distinct cells. `where` names a row in messages.
+
+    `floats` is what `plain_floats` gives for the cells, if that is at hand. It may have more NaNs.
+    """
     longest = 15 if len(values) <= _MOST_EXACT_DECIMALS else 24
 
     def number(cell: Any) -> float | Scalar:
@@ -118,9 +145,18 @@ def weights_of(values: Sequence[Any], codes: Array, where: Where) -> Weights:
                 return value
         return cell if isinstance(cell, float) else as_scalar(cell)
 
-    numbers = converted(values, codes, number, where)
-    is_exact = np.array([not isinstance(each, float) for each in numbers], bool)
-    floats = np.array([each if isinstance(each, float) else np.nan for each in numbers])
+    floats = plain_floats(values) if floats is None else floats.copy()
+    is_settled = (floats > 1e-290) & (floats < 1e290)
+    try:
+        is_settled &= np.fromiter(map(len, values), int, len(values)) <= longest
+    except TypeError:  # some are not text
+        is_settled &= np.array([not isinstance(x, str) or len(x) <= longest for x in values], bool)
+    others = np.flatnonzero(~is_settled)
+    found = converted_at(others, values, codes, number, where)
+    numbers = [found[k] for k in others.tolist()]
+    floats[others] = [each if isinstance(each, float) else np.nan for each in numbers]
+    is_exact = np.zeros(len(values), bool)
+    is_exact[others] = [not isinstance(each, float) for each in numbers]
     formula = np.where(is_exact, np.cumsum(is_exact) - 1, -1).astype(INDEX)[codes]
     formulas = [each for each in numbers if not isinstance(each, float)]
     return Weights(floats[codes], formula if formulas else None, formulas)

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,26 @@ from hybrid.formats.actions import (
     sums_like_decisions,
     warn_of_choices,
 )
-from hybrid.formats.cells import Notation, currencies_in, read_state, trimmed
+from hybrid.formats.cells import (
+    Notation,
+    all_trimmed,
+    currencies_in,
+    may_be_more_than_names,
+    read_state,
+    trimmed,
+)
 from hybrid.formats.chances import read_chances
 from hybrid.formats.headers import Header
-from hybrid.formats.numbers import Column, Weights, Where, converted, distinct, require_parameters
+from hybrid.formats.numbers import (
+    Cells,
+    Column,
+    Weights,
+    Where,
+    converted,
+    converted_at,
+    distinct,
+    require_parameters,
+)
 from hybrid.formats.other_columns import rewards_among
 from hybrid.model.aliases import State
 from hybrid.model.clocks import CHANCE, RATE, Races
@@ -41,9 +58,9 @@ _MOST_SAMPLED = 5000
 """How many distinct cells of each column tell how the table writes its numbers."""
 
 
-def from_rows(
+def from_cells(
     header: Header,
-    rows: Sequence[Sequence[Any]],
+    cells: Cells,
     numbers: Sequence[Any],
     keywords: Mapping[str, Any],
     may_use_commas: bool = False,
@@ -53,21 +70,22 @@ def from_rows(
 
     Args:
         header: Which column holds what.
-        rows: The rows under the header, without blank ones and comments.
+        cells: The rows under the header, without blank ones and comments.
         numbers: What to call each row in messages.
         keywords: Further arguments for the model, and `decisions` if its kind is settled.
         may_use_commas: Whether the kind of file makes decimal commas likely.
         is_text: Whether the rows come from a file. If not, text names a state just as it is.
     """
-    if not rows:
+    if not numbers:
         raise ModelError("The table has a header, but no transitions. Add a row for each.")
     check_unit(keywords.get("unit"))
+    cells = cache(cells)
     if header.action in header.others and keywords.get("decisions") is not False:
         without = header._replace(others=[k for k in header.others if k != header.action])
-        trial = _Table(without, rows, numbers, keywords, is_text)
+        trial = _Table(without, cells, numbers, keywords, is_text)
         if keywords.get("decisions") or trial.holds_actions(may_use_commas):
             header = without
-    table = _Table(header, rows, numbers, keywords, is_text)
+    table = _Table(header, cells, numbers, keywords, is_text)
     transitions = table.with_choices(table.transitions(may_use_commas))
     others: dict = {key: x for key, x in keywords.items() if key not in ("states", "decisions")}
     others.setdefault("normalize", header.is_count)
@@ -85,24 +103,24 @@ def from_rows(
 
 
 class _Table:
-    """Reads the columns of one table. The arguments are those of `from_rows`."""
+    """Reads the columns of one table. The arguments are those of `from_cells`."""
 
     def __init__(
         self,
         header: Header,
-        rows: Sequence[Sequence[Any]],
+        cells: Cells,
         numbers: Sequence[Any],
         keywords: Mapping[str, Any],
         is_text: bool,
     ) -> None:
-        self.header, self.rows, self.numbers = header, rows, numbers
+        self.header, self.cells, self.numbers = header, cells, numbers
         self.keywords, self.is_text = keywords, is_text
         given = keywords.get("parameters")
         self.parameters = list(map(str, given)) if isinstance(given, Mapping) else []
 
     def column(self, place: int) -> Column:
-        values, codes = Column.of([row[place] for row in self.rows])
-        return Column(as_headed(self.header.titles[place], values), codes)
+        values, codes = self.cells(place)
+        return Column(as_headed(self.header.titles[place], all_trimmed(values)), codes)
 
     def where(self, place: int) -> Where:
         return lambda i: f"Row {self.numbers[i]}, column `{self.header.titles[place]}`"
@@ -188,12 +206,14 @@ class _Table:
     def ends(self) -> tuple[StateNames, Array, Array]:
         """The states, and each transition's source and destination."""
         ends = self.header.ends
-        cells, codes = distinct([row[place] for row in self.rows for place in ends])
+        cells, codes = self.cells(*ends)
 
         def read(cell: Any) -> State:
             return cell if isinstance(cell, str) and not self.is_text else read_state(trimmed(cell))
 
-        names = converted(cells, codes, read, lambda i: self.where(ends[i % 2])(i // 2))
+        cells = all_trimmed(cells) if self.is_text else cells
+        marked = np.flatnonzero(may_be_more_than_names(cells))
+        names = converted_at(marked, cells, codes, read, lambda i: self.where(ends[i % 2])(i // 2))
         states, places = _states(names, self.keywords.get("states"))
         source, destination = np.ascontiguousarray(places[codes].reshape(-1, 2).T)
         return states, source, destination
@@ -287,7 +307,8 @@ class _Table:
 
     def actions(self) -> Column:
         assert self.header.action is not None
-        return Column.of([row[self.header.action] for row in self.rows])
+        values, codes = self.cells(self.header.action)
+        return Column(all_trimmed(values), codes)
 
     def has_decisions(self, table: Transitions) -> bool | None:
         is_rescaled = bool(self.keywords.get("normalize", self.header.is_count))

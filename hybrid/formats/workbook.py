@@ -14,6 +14,7 @@ from hybrid.formats.cells import Unreadable, write_state
 from hybrid.formats.disk import read_bytes
 from hybrid.formats.grids import find_grid, from_grid
 from hybrid.formats.headers import HEADER_ROWS, Header, HeaderSearch
+from hybrid.formats.numbers import cells_of_rows
 from hybrid.formats.sheets import MOST_COLUMNS, Sheet, read_sheets
 from hybrid.formats.survey import MAX_ROWS, BadCell, Merge, cell_name
 from hybrid.formats.table_options import TableOptions
@@ -101,7 +102,9 @@ def _read_list(table: _Table, options: TableOptions) -> Model | DecisionModel:
             warn(f"A column with no header was passed over. {finding}", ModelWarning)
     rows = dict(_transition_rows(table))
     numbers = [number + 1 for number in rows]
-    return tabular.from_rows(table.header, [*rows.values()], numbers, options.keywords, True)
+    return tabular.from_cells(
+        table.header, cells_of_rows([*rows.values()]), numbers, options.keywords, True
+    )
 
 
 def _matrix_rows(sheet: Sheet) -> Iterator[tuple[int, list]]:
