@@ -62,8 +62,9 @@ class Walled:
             target="wall",
         )
 
-    def true_cdf(self, horizon: int, start: int) -> float:
+    def true_cdf(self, horizon: int, start: int | None = None) -> float:
         """Each step costs at least 1, so only the states within `horizon` steps are followed."""
+        start = self.centre if start is None else start
         y, x = np.divmod(np.arange(len(self.law)), self.side)
         near = np.flatnonzero(abs(y - y[start]) + abs(x - x[start]) <= horizon)
         source, destination, probability, _ = self.arrays
@@ -82,8 +83,8 @@ def walled(side: int, horizon: int, most_bytes: float, least_ratio: float = 0) -
     truth = cache(partial(walk.true_cdf, horizon))
 
     def error(total: smrm.RewardDistribution, _: object) -> float:
-        errors = [abs(total.cdf(horizon) - truth(walk.centre))]
-        if not truth(walk.centre):
+        errors = [abs(total.cdf(horizon) - truth())]
+        if not truth():
             start = (side - 1 - horizon // 22) * side + side // 2
             errors.append(abs(solved(walk.model, horizon, start=start).cdf(horizon) - truth(start)))
         return max(errors)

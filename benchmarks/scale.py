@@ -25,7 +25,7 @@ def growth(large: tuple[int, int], small: tuple[int, int]) -> Case:
     walk, horizon = Walled(large[0]), large[1]
     ours = partial(solved, walk.model, horizon)
     baseline = partial(solved, Walled(small[0]).model, small[1])
-    truth = cache(lambda: walk.true_cdf(horizon, walk.centre))
+    truth = cache(lambda: walk.true_cdf(horizon))
 
     def peak(work: Callable[[], object]) -> int:
         tracemalloc.start()

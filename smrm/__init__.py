@@ -5,42 +5,43 @@ from smrm import _shadowing  # noqa: F401  (first, since the imports below are t
 # isort: split
 from typing import TYPE_CHECKING
 
-from hybrid.decisions.optimize import optimize
-from hybrid.decisions.optimum import Optimum
-from hybrid.errors import (
-    AccuracyError,
-    AccuracyWarning,
-    Error,
-    LimitError,
-    ModelError,
-    ModelWarning,
-    QueryError,
-    UnsupportedError,
-)
-from hybrid.exact.solve import solve_exact
-from hybrid.fitting.fit import Fit, fit
-from hybrid.formats.files import load, save
-from hybrid.model.decision_model import DecisionModel
-from hybrid.model.model import Model
-from hybrid.model.policy import Policy
-from hybrid.properties.check import Check, check
-from hybrid.properties.files import load_properties
-from hybrid.queries.convergence import convergence_rate
-from hybrid.queries.covariance import covariance
-from hybrid.queries.solve import solve
-from hybrid.results.distribution import RewardDistribution
-from hybrid.runtime.limits import options
-from hybrid.sweep import sweep
-from hybrid.timeline.exact import timeline_exact
-from hybrid.timeline.timeline import Timeline, timeline
-from smrm import _publishing, dist, generate, methods
-from validation.examples import example
-from validation.simulate import Simulation, simulate
-from validation.validate import Validation, validate
+from smrm import _publishing
 
 if TYPE_CHECKING:
+    from hybrid.decisions.optimize import optimize
+    from hybrid.decisions.optimum import Optimum
+    from hybrid.errors import (
+        AccuracyError,
+        AccuracyWarning,
+        Error,
+        LimitError,
+        ModelError,
+        ModelWarning,
+        QueryError,
+        UnsupportedError,
+    )
     from hybrid.exact.distribution import ExactDistribution
+    from hybrid.exact.solve import solve_exact
+    from hybrid.fitting.fit import Fit, fit
+    from hybrid.formats.files import load, save
+    from hybrid.model.decision_model import DecisionModel
+    from hybrid.model.model import Model
+    from hybrid.model.policy import Policy
+    from hybrid.properties.check import Check, check
+    from hybrid.properties.files import load_properties
+    from hybrid.queries.convergence import convergence_rate
+    from hybrid.queries.covariance import covariance
+    from hybrid.queries.solve import solve
+    from hybrid.results.distribution import RewardDistribution
+    from hybrid.runtime.limits import options
+    from hybrid.sweep import sweep
+    from hybrid.timeline.exact import timeline_exact
     from hybrid.timeline.formulas import ExactTimeline
+    from hybrid.timeline.timeline import Timeline, timeline
+    from smrm import dist, generate, methods
+    from validation.examples import example
+    from validation.simulate import Simulation, simulate
+    from validation.validate import Validation, validate
 
 __all__ = [
     "AccuracyError",
@@ -85,17 +86,13 @@ __all__ = [
     "validate",
 ]
 
-_publishing.publish(globals())
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
-def __getattr__(name: str) -> type:
-    """The classes that load SymPy, which takes a while."""
-    if name == "ExactDistribution":
-        from hybrid.exact.distribution import ExactDistribution
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 
-        return ExactDistribution
-    if name == "ExactTimeline":
-        from hybrid.timeline.formulas import ExactTimeline
-
-        return ExactTimeline
-    raise AttributeError(f"module 'smrm' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        """Each name is imported when it is first used, so a program waits only for its own."""
+        return _publishing.fetch(name, globals())

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from hybrid.errors import Error, QueryError, UnsupportedError, quote
-from hybrid.formats import delimited, drn, explicit, export, languages, native, workbook
 from hybrid.formats.disk import replacing
 from hybrid.formats.table_options import TableOptions
 from hybrid.model.base import BaseModel
@@ -18,26 +18,38 @@ from hybrid.scalars.aliases import Number
 
 T = TypeVar("T")
 
+
+class _Deferred(NamedTuple):
+    """A function of a module beside this one, which is imported only when its format is used."""
+
+    module: str
+    function: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        module = import_module(f"hybrid.formats.{self.module}")
+        return getattr(module, self.function)(*arguments)
+
+
 _TABLE_READERS: dict[str, Callable[[Path, TableOptions], Model | DecisionModel]] = {
-    **dict.fromkeys([".csv", ".tsv", ".txt"], delimited.read_delimited),
-    **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], workbook.read_workbook),
+    **dict.fromkeys([".csv", ".tsv", ".txt"], _Deferred("delimited", "read_delimited")),
+    **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], _Deferred("workbook", "read_workbook")),
 }
 READERS: dict[str, Callable[[Path, Any], Model | DecisionModel]] = {
-    ".toml": native.read_toml,
-    ".json": native.read_json,
+    ".toml": _Deferred("native", "read_toml"),
+    ".json": _Deferred("native", "read_json"),
     **_TABLE_READERS,
-    ".tra": explicit.read_explicit,
-    ".drn": drn.read_drn,
-    **dict.fromkeys([".prism", ".pm", ".sm", ".nm"], languages.read_prism),
-    ".jani": languages.read_jani,
+    ".tra": _Deferred("explicit", "read_explicit"),
+    ".drn": _Deferred("drn", "read_drn"),
+    **dict.fromkeys([".prism", ".pm", ".sm", ".nm"], _Deferred("languages", "read_prism")),
+    ".jani": _Deferred("languages", "read_jani"),
 }
 WRITERS: dict[str, Callable[[Any, Path], None]] = {
-    ".toml": native.write_toml,
-    ".json": native.write_json,
-    **dict.fromkeys([".csv", ".tsv"], delimited.write_delimited),
-    ".xlsx": workbook.write_workbook,
-    ".tra": export.write_explicit,
-    ".dot": export.write_dot,
+    ".toml": _Deferred("native", "write_toml"),
+    ".json": _Deferred("native", "write_json"),
+    **dict.fromkeys([".csv", ".tsv"], _Deferred("delimited", "write_delimited")),
+    ".xlsx": _Deferred("workbook", "write_workbook"),
+    ".tra": _Deferred("export", "write_explicit"),
+    ".dot": _Deferred("export", "write_dot"),
 }
 
 
@@ -150,7 +162,7 @@ def save(model: Model | DecisionModel, path: str | os.PathLike[str]) -> None:
         raise QueryError(f"{quote(model)} is not a model. Call save(model, path).")
     writer = writer_for(path)
     try:
-        if writer is export.write_explicit:  # it writes several files, and replaces each itself
+        if writer is WRITERS[".tra"]:  # it writes several files, and replaces each itself
             writer(model, Path(path))
         else:
             with replacing(path) as scratch:
@@ -168,7 +180,11 @@ def writer_for(path: str | os.PathLike[str]) -> Callable[[Any, Path], None]:
 
 def files_of(path: Path) -> list[Path]:
     """The files that make up the model at `path`: that one, and any side files of a `.tra`."""
-    return [path, *(explicit.companions(path) if path.suffix.lower() == ".tra" else ())]
+    if path.suffix.lower() != ".tra":
+        return [path]
+    from hybrid.formats.explicit import companions
+
+    return [path, *companions(path)]
 
 
 def _by_extension(path: str | os.PathLike[str], table: Mapping[str, T], verb: str) -> T:

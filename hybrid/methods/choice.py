@@ -1,8 +1,14 @@
-"""The choice of a solver for a request, and the method `auto`."""
+"""The choice of a solver for a request, and the method `auto`.
+
+Solvers other than that for lattices are imported when they are chosen, to keep start-up short.
+"""
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from hybrid.distributions.base import Distribution
 from hybrid.distributions.composite import Composite
@@ -10,22 +16,16 @@ from hybrid.distributions.finite import Finite
 from hybrid.errors import UnsupportedError
 from hybrid.methods.base import Method
 from hybrid.methods.continuous.base import ContinuousMethod
-from hybrid.methods.continuous.bracket import BracketEstimator
-from hybrid.methods.continuous.estimator import Estimator
-from hybrid.methods.continuous.fine_lattice import FineLatticeSolver
-from hybrid.methods.continuous.laplace import LaplaceEstimator
-from hybrid.methods.continuous.onset import OnsetEstimator
-from hybrid.methods.continuous.problem import ContinuousProblem
-from hybrid.methods.continuous.projection import ProjectionEstimator
-from hybrid.methods.continuous.scheduled import ScheduledSolver
-from hybrid.methods.continuous.solver import ContinuousSolver
-from hybrid.methods.continuous.uniformisation import UniformisationEstimator, clock_rate
 from hybrid.methods.lattice.base import LatticeMethod
 from hybrid.methods.lattice.forward import ForwardPass
 from hybrid.methods.lattice.solver import LatticeSolver
 from hybrid.methods.request import Request
 from hybrid.methods.solver import Solver
 from hybrid.passage.signs import refuse_signed
+
+if TYPE_CHECKING:
+    from hybrid.methods.continuous.estimator import Estimator
+    from hybrid.methods.continuous.problem import ContinuousProblem
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,12 @@ class Auto(ForwardPass, ContinuousMethod):
     """
 
     def estimators(self, problem: ContinuousProblem) -> list[Estimator]:
+        from hybrid.methods.continuous.bracket import BracketEstimator
+        from hybrid.methods.continuous.laplace import LaplaceEstimator
+        from hybrid.methods.continuous.onset import OnsetEstimator
+        from hybrid.methods.continuous.projection import ProjectionEstimator
+        from hybrid.methods.continuous.uniformisation import UniformisationEstimator, clock_rate
+
         split = problem.split
         found: list[Estimator] = [ProjectionEstimator(problem), LaplaceEstimator(problem)]
         is_smooth = not split.atom_span and all(law.is_smooth for law in split.densities.values())
@@ -74,12 +80,17 @@ def choose_solver(request: Request, method: Method) -> Solver:
                 f"The method {method.name!r} cannot follow a policy that depends on how much of a "
                 "continuous reward is spent. Use 'auto'."
             )
+        from hybrid.methods.continuous.scheduled import ScheduledSolver
+
         return ScheduledSolver(request)
     if request.passage.is_signed:
         return _signed_solver(request, method)
     step = request.passage.step
     if isinstance(method, ContinuousMethod):
         if step is None or (method.rounds_lattices and request.passage.size):
+            from hybrid.methods.continuous.problem import ContinuousProblem
+            from hybrid.methods.continuous.solver import ContinuousSolver
+
             problem = ContinuousProblem(request)
             return ContinuousSolver(problem, method.estimators(problem))
     elif step is None:
@@ -89,6 +100,8 @@ def choose_solver(request: Request, method: Method) -> Solver:
         )
     on_lattice = method if isinstance(method, LatticeMethod) else Auto()
     if isinstance(on_lattice, Auto) and _is_too_fine(request, step):
+        from hybrid.methods.continuous.fine_lattice import FineLatticeSolver
+
         return FineLatticeSolver(request, on_lattice)
     return LatticeSolver(request, on_lattice)
 

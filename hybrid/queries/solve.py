@@ -8,7 +8,7 @@ from datetime import timedelta
 
 from hybrid.errors import UnsupportedError
 from hybrid.methods.base import Method
-from hybrid.methods.registry import as_method
+from hybrid.methods.choice import Auto
 from hybrid.methods.request import Request
 from hybrid.model.aliases import Start, States
 from hybrid.model.decision_model import DecisionModel
@@ -130,7 +130,7 @@ def solve(
         >>> round(limited.conditional().mean(), 6)
         1.5
     """
-    chosen = as_method(method)
+    chosen = _chosen(method)
     if checked_executor(executor) is not None and not chosen.uses_executor:
         raise UnsupportedError(
             f"The method {chosen.name!r} has no independent parts for an executor. Leave it out, "
@@ -153,3 +153,12 @@ def solve(
     tol, progress = checked_tol(tol), checked_progress(progress)
     request = Request(passage_of(question, tol, progress), tol, progress, executor)
     return RewardDistribution(request, chosen, horizon)
+
+
+def _chosen(method: object) -> Method:
+    """The default does without the table of methods, which imports every one of them."""
+    if isinstance(method, str) and method == Auto.name:
+        return Auto()
+    from hybrid.methods.registry import as_method
+
+    return as_method(method)

@@ -9,7 +9,6 @@ import click
 
 from hybrid.errors import Error, quote
 from hybrid.runtime.limits import options
-from hybrid.scalars.reader import read_number
 
 _FLAGS = {"threads": "--threads", "max_bytes": "--max-memory", "max_operations": "--max-operations"}
 _OPTIONS_CALL = re.compile(r"`?smrm\.options(?:\((\w+)=[^)]*\))?`?")
@@ -23,6 +22,8 @@ class Limit(click.ParamType):
     example = "1e12"
 
     def read(self, text: str) -> float:
+        from hybrid.scalars.reader import read_number  # `smrm --help` does without NumPy
+
         return read_number(text)
 
     def convert(
@@ -46,7 +47,7 @@ class Memory(Limit):
     def read(self, text: str) -> float:
         number, prefix, is_binary = _MEMORY.fullmatch(text).groups()  # type: ignore[union-attr]
         power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
-        return read_number(number) * (1024 if is_binary else 1000) ** power
+        return super().read(number) * (1024 if is_binary else 1000) ** power
 
 
 def with_limits(command: Callable) -> Callable:

@@ -8,35 +8,14 @@ import click
 
 from hybrid.display.text import printable
 from hybrid.errors import AccuracyError, Error
-from smrm.cli.check import check
-from smrm.cli.convert import convert
-from smrm.cli.exact import exact
-from smrm.cli.examples import examples
-from smrm.cli.fit import fit
+from smrm.cli.commands import Commands, LazyGroup
 from smrm.cli.limits import naming_flags
-from smrm.cli.optimize import optimize
-from smrm.cli.simulate import simulate
-from smrm.cli.solve import solve
 from smrm.cli.streams import forgiving_streams
-from smrm.cli.sweep import sweep
-from smrm.cli.timeline import timeline
-from smrm.cli.validate import validate
 
 
 @click.group(
-    commands=[
-        solve,
-        timeline,
-        exact,
-        check,
-        sweep,
-        optimize,
-        simulate,
-        validate,
-        fit,
-        convert,
-        examples,
-    ],
+    cls=LazyGroup,
+    commands=Commands(),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="smrm")

@@ -14,9 +14,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hybrid.display.text import aligned, printable
-from hybrid.formats.delimited import delimiter_of
 from hybrid.formats.disk import replacing
-from hybrid.formats.workbook import check_height, write_sheet
 from hybrid.model.model import Model
 from hybrid.passage.question import Question
 from hybrid.results.summary import headline, notes
@@ -72,6 +70,9 @@ def _strict(value: Any) -> Any:
 
 def write_table(path: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a workbook if the name ends in `.xlsx`, tabs if in `.tsv`, and otherwise CSV."""
+    from hybrid.formats.delimited import delimiter_of
+    from hybrid.formats.workbook import check_height, write_sheet
+
     lines = itertools.chain([header], rows)
     with replacing(path) as scratch:
         if is_workbook(path):

@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from hybrid.formats.policies import read_policy
 from hybrid.model.base import BaseModel
 from smrm.cli.destinations import guarding_files
 
@@ -26,6 +25,8 @@ def with_policy(command: Callable) -> Callable:
     ) -> Any:
         if policy is None:
             return command(model, question, **others)
+        from hybrid.formats.policies import read_policy
+
         with guarding_files(Path(policy)):
             found = read_policy(policy, model, question["reward"])
         return command(model, question | {"policy": found}, **others)

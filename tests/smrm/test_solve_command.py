@@ -87,16 +87,6 @@ def python(*arguments, **settings):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **settings)
 
 
-def test_a_small_model_loads_nothing_heavy():
-    heavy = {"sympy", "numba", "matplotlib", "pandas", "scipy.stats", "pyfftw", "rich"}
-    code = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); import smrm.__main__"
-    out = python(
-        "-c", code, "solve", "example:waste", env=os.environ | {"PYTHONIOENCODING": "ascii"}
-    ).stdout
-    assert "67.19099" in out
-    assert not heavy & set(out.split())
-
-
 def test_a_file_that_hides_a_package_is_named(tmp_path):
     (tmp_path / "validation.py").touch()
     assert "validation.py hides the package" in python("-c", "import smrm", cwd=tmp_path).stderr

@@ -4,24 +4,33 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hybrid.errors import AccuracyError, AccuracyWarning, LimitError, warn
 from hybrid.passage.moments import Moments
-from hybrid.passage.policies.course import Course
-from hybrid.passage.policies.grid import AIM, FIRST_CELLS, wants_finer
-from hybrid.passage.policies.handover import GridHandover, by_state, on_lattice, require_followable
 from hybrid.passage.question import Question
 from hybrid.passage.reduction import Passage, reduce
 from hybrid.runtime.progress import Progress
 from numeric.arrays import Array
+
+if TYPE_CHECKING:
+    from hybrid.passage.policies.handover import GridHandover
 
 
 def passage_of(question: Question, tol: float | None = None, progress: Progress = False) -> Passage:
     """The passage of any question, with or without a schedule. `tol` is as for `solve`."""
     if question.schedule is None:
         return reduce(question)
+    from hybrid.passage.policies.course import Course
+    from hybrid.passage.policies.handover import (
+        GridHandover,
+        by_state,
+        on_lattice,
+        require_followable,
+    )
+
     require_followable(question)
     course = Course.of(question) if question.schedule.depends_on_spending else None
     if course is None or not course.depends_on_spending:
@@ -34,6 +43,8 @@ def passage_of(question: Question, tol: float | None = None, progress: Progress 
 
 def _settled(handover: GridHandover, tol: float | None) -> Passage:
     """Halve the step until the reach probability and the first two moments stop changing."""
+    from hybrid.passage.policies.grid import AIM, FIRST_CELLS, wants_finer
+
     cells, aim, error = FIRST_CELLS, tol or AIM, math.inf
     figures: list[Array] = []
     while True:
