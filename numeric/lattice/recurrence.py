@@ -64,10 +64,16 @@ def solve(
                 tick((r + 1) / count)
     elif skew := _skew(system, free, watch, rank):
         run = _RUN_SKEWED.ready_for(interpreted)
+        stride = max(1, int(_OPERATIONS_PER_CALL / (_SKEWED_POINTS * work.max())))
         for r in range(0, count, _SKEWED_POINTS):
-            with np.errstate(under="ignore"):
-                run(r, min(r + _SKEWED_POINTS, count), skew, plan, watching, x, watched)
-            tick(min(1.0, (r + _SKEWED_POINTS) / count))
+            stop = min(r + _SKEWED_POINTS, count)
+            awake = int(plan.tiles.wakes.searchsorted(stop))
+            fronts = awake + skew * (stop - r - 1)
+            for front in range(0, fronts, stride):
+                last = min(front + stride, fronts)
+                with np.errstate(under="ignore"):
+                    run(r, stop, front, last, skew, plan, watching, x, watched)
+                tick((r + (stop - r) * last / fronts) / count)
     else:
         stride = max(1, int(_OPERATIONS_PER_CALL / (work.sum() + free.entries + 20)))
         for r in range(0, count, stride):
@@ -84,22 +90,32 @@ def _skew(system: LatticeSystem, free: Factors, watch: sparse.csr_array, rank: A
     if system.size < _FEWEST_TILES_TO_SKEW * TILE or len(free.state) or watch.nnz > 64:
         return 0
     tile = (rank // TILE).astype(np.int32)
-    gaps = tile[system.source[system.inner]] - tile[system.destination[system.inner]]
-    skew = int(abs(gaps).max(initial=1))
+    gaps = tile[system.source]
+    gaps -= tile.take(system.destination, mode="clip")  # the target has no tile
+    skew = int(np.abs(gaps, out=gaps).max(initial=1, where=system.inner))
     return skew if skew <= 4 else 0
 
 
 def _run_skewed(
-    start: int, stop: int, skew: int, plan: Layout, watching: tuple, x: Array, watched: Array
+    start: int,
+    stop: int,
+    first_front: int,
+    last_front: int,
+    skew: int,
+    plan: Layout,
+    watching: tuple,
+    x: Array,
+    watched: Array,
 ) -> None:
     """Several lattice points in one pass over the tiles, each point `skew` tiles behind the last.
 
     This is time skewing. The values that a tile reads are ready when its turn comes, and its arrays
-    come from the cache for all but the first of those points.
+    come from the cache for all but the first of those points. The *front* is the tile that the
+    first point has reached, and one call moves it over a part of the pass.
     """
     (watch_start, watch_state, watch_weight), scratch = watching, np.empty(plan.widest)
     tiles = plan.tiles
-    for front in range(len(tiles.wakes) + skew * (stop - start - 1)):
+    for front in range(first_front, last_front):
         for r in range(start, stop):
             tile = front - skew * (r - start)
             if 0 <= tile < len(tiles.wakes) and tiles.wakes[tile] <= r:

@@ -20,7 +20,7 @@ SUMMARIES = {
     "timeline": "Follow the process over time: availability, cost so far, and the long run.",
     "validate": "Show that independent engines agree.",
 }
-"""The first line of each subcommand's help. Its function and its module both have its name."""
+"""The first sentence of each subcommand's help. Its function and its module both have its name."""
 
 
 class Commands(Mapping[str, click.Command]):

@@ -57,5 +57,6 @@ def test_every_public_name_has_a_home_and_is_listed():
         _ = smrm.slove
 
 
-def test_the_summaries_are_the_first_lines_of_the_commands_help():
-    assert {name: each.help.splitlines()[0] for name, each in command.commands.items()} == SUMMARIES
+def test_the_summaries_are_the_first_sentences_of_the_commands_help():
+    found = {name: each.get_short_help_str(200) for name, each in command.commands.items()}
+    assert found == SUMMARIES
