@@ -44,6 +44,7 @@ class Uniform(LowEnd, RationalMoments):
     """
 
     name = "uniform"
+    stackable = ("ends",)
     places = (0, 1)
 
     def __init__(self, low: Number, high: Number) -> None:
@@ -97,6 +98,7 @@ class Triangular(LowEnd, RationalMoments):
     """
 
     name = "triangular"
+    stackable = ("floats",)
     places = (0, 1, 2)
 
     def __init__(self, low: Number, mode: Number, high: Number) -> None:
@@ -171,6 +173,7 @@ class Pert(LowEnd, RationalMoments):
     """
 
     name = "pert"
+    stackable = ("_shapes_and_width",)
     places = (0, 1, 2)
 
     def __init__(self, low: Number, mode: Number, high: Number, gamma: Number = 4) -> None:

@@ -21,6 +21,8 @@ from symbolic.weibull_root import shape_for
 class GammaShaped(RationalMoments):
     """What the exponential, Erlang and gamma families share. Each gives `shape_and_rate`."""
 
+    stackable = ("_float_shape_and_rate",)
+
     @staticmethod
     def shape_and_rate(*arguments: Any) -> tuple[Any, Any]:
         raise NotImplementedError
@@ -60,7 +62,7 @@ class GammaShaped(RationalMoments):
         from scipy import special
 
         shape, rate = self._float_shape_and_rate
-        return np.exp(-rate * r) if shape == 1 else special.gammaincc(shape, rate * r)
+        return np.exp(-rate * r) if np.all(shape == 1) else special.gammaincc(shape, rate * r)
 
     @classmethod
     def laplace_formula(cls, z: Any, s: Any, *arguments: Any) -> Any:
@@ -223,6 +225,8 @@ class Weibull(ByMoments):
     """
 
     name = "weibull"
+    stackable = ("floats",)
+    moment_digits = 30
     rules = staticmethod(_shape_and_scale_rules)
 
     def __init__(
@@ -312,6 +316,8 @@ class Lognormal(ByMoments):
     """
 
     name = "lognormal"
+    stackable = ("floats",)
+    moment_digits = 30
 
     def __init__(
         self,
@@ -411,6 +417,7 @@ class Loglogistic(ContinuousFamily):
     """
 
     name = "loglogistic"
+    stackable = ("floats",)
     rules = staticmethod(_shape_and_scale_rules)
 
     def __init__(self, shape: Number, scale: Number) -> None:
@@ -483,6 +490,7 @@ class Pareto(RationalMoments):
     """
 
     name = "pareto"
+    stackable = ("floats",)
     rules = staticmethod(_shape_and_scale_rules)
 
     def __init__(self, shape: Number, scale: Number) -> None:

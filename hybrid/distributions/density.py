@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,10 @@ class Continuous(Distribution):
     A subclass gives `pdf_inside`, `cdf_inside` and `sf_inside`, which are called only with points
     within its bounds.
     """
+
+    stackable: ClassVar[tuple[str, ...]] = ()
+    """The tuples of floats that `sf_inside` reads, if it also works with a column of numbers in
+    place of each float. Many laws of the family are then evaluated in one call."""
 
     def pdf_inside(self, r: Array) -> Array:
         raise NotImplementedError
@@ -194,6 +198,9 @@ class Stretched(Derived):
 class ContinuousFamily(Continuous, Family):
     """A continuous family with formulas for its transform and its moments."""
 
+    moment_digits: ClassVar[int] = _DIGITS
+    """The digits with which `moment_formula` gives a whole float. It is less if nothing cancels."""
+
     @cached_property
     def bounds(self) -> tuple[Fraction, Fraction | float]:
         return Fraction(0), math.inf
@@ -228,15 +235,21 @@ class ContinuousFamily(Continuous, Family):
 
         return self.moment_formula(sympy, order, *self.formula_arguments(exactly))
 
-    def _precise_moment(self, order: int) -> Any:
-        """A moment to 120 digits, so that `E[X²] - E[X]²` keeps a float's worth of them."""
-        library = precise_library()
+    def _precise_moment(self, order: int, digits: int = _DIGITS) -> Any:
+        """By default to 120 digits, so that `E[X²] - E[X]²` keeps a float's worth of them."""
+        library = precise_library(digits)
         arguments = (library.mpf(each.numerator) / each.denominator for each in self.exact)
         return self.moment_formula(library, order, *arguments)
 
+    @cached_property
+    def _raw_moments(self) -> dict[int, float]:
+        return {}
+
     def raw_moment(self, order: int) -> float:
-        is_finite = self.has_moment(order, evaluate)
-        return float(self._precise_moment(order)) if is_finite else math.inf
+        if order not in (known := self._raw_moments):
+            is_finite, digits = self.has_moment(order, evaluate), self.moment_digits
+            known[order] = float(self._precise_moment(order, digits)) if is_finite else math.inf
+        return known[order]
 
     def precise_moment(self, order: int) -> Fraction:
         moment = self._precise_moment(order)
@@ -258,7 +271,7 @@ class ContinuousFamily(Continuous, Family):
 class RationalMoments(ContinuousFamily):
     """A family whose `moment_formula` is plain arithmetic, and so is exact on fractions."""
 
-    def _precise_moment(self, order: int) -> Fraction:
+    def _precise_moment(self, order: int, digits: int = _DIGITS) -> Fraction:
         return self.moment_formula(None, order, *self.exact)
 
     def raw_moment(self, order: int) -> float:
@@ -277,10 +290,10 @@ class RationalMoments(ContinuousFamily):
 
 
 @cache
-def precise_library() -> Any:
+def precise_library(digits: int = _DIGITS) -> Any:
     """An mpmath context of our own, so that the user's precision is left alone."""
     import mpmath
 
     context = mpmath.mp.clone()
-    context.dps = _DIGITS
+    context.dps = digits
     return context

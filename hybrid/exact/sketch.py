@@ -47,7 +47,7 @@ def _blurred(problem: ExactProblem, end: float, count: int, with_atoms: bool) ->
 
     atoms = -split.start[-1] if with_atoms else solved()
     for k, panels in split.panels.items():
-        complements[k] = laplace.density_complements([panels], line)[0]
+        complements[k] = laplace.density_complements(laplace.Bundle.of([panels]), line)[0]
     s = line.points
     transform = (solved() - atoms) * np.exp((8.5 * s / (count * line.spacing)) ** 2 / 2)
     grid = np.arange(count // 2 + 1) * (period / (2 * count))

@@ -161,7 +161,7 @@ class Ripples:
             for k, each in self._scanned(scan).items():
                 weights[k] *= each.modulus(frequency)
             weights = np.maximum(weights, 1e-100)  # so that no product underflows too soon
-            total = self._whole.quickest.path_sums(weights)
+            total = self._whole.path_sums(weights)
             if self._exact is not None:
                 exact = self._exact.quickest.path_sums(weights)
                 total = np.maximum(total - exact, 0) + 16 * ROUND_OFF * total
@@ -192,7 +192,7 @@ class Ripples:
 
     @cached_property
     def _densities(self) -> Densities:
-        found = layers_of(list(self.split.panels.values()))
+        found = layers_of(list(self.split.panels.values()), self.split.survivals)
         if self._with_delays:
             return found
         ends = np.array([law.ends[0] for law in self.split.densities.values()])

@@ -13,16 +13,18 @@ from hybrid.distributions.base import Distribution, common_span
 from hybrid.distributions.composite import Mixture, Scaled, Sum
 from hybrid.distributions.density import Continuous, Stretched
 from hybrid.distributions.finite import Constant
+from hybrid.distributions.stacks import Stack
 from hybrid.model.model import Model
 from hybrid.model.states import StateNames
 from hybrid.model.transitions import DEFAULT_REWARD, INDEX, DistinctValues, Transitions
+from hybrid.passage.bundles import DensityGroups
 from hybrid.passage.moments import Moments
 from hybrid.passage.question import Question
 from hybrid.passage.reduction import Passage, reduce
 from hybrid.scalars.expressions import decimal_of
 from numeric.arrays import TINY, Array
 from numeric.caching import cached_property
-from numeric.continuous.panels import Panels
+from numeric.continuous.panels import Outline, Panels, panels_of
 from numeric.graph import reachable
 from numeric.lattice.system import LatticeSystem, Masses
 from numeric.transform.pointwise import Pointwise
@@ -95,10 +97,21 @@ class SplitPassage:
     @cached_property
     def panels(self) -> dict[int, Panels]:
         """The survival function of each law with a density, ready to integrate, by its index."""
-        return {
-            k: Panels.of(law.sf, *law.ends, list(map(float, law.kinks)), not law.is_regular)
-            for k, law in self.densities.items()
-        }
+        outlines = [
+            Outline(law.sf, *law.ends, list(map(float, law.kinks)), not law.is_regular)
+            for law in self.densities.values()
+        ]
+        return dict(zip(self.densities, panels_of(outlines, self.survivals), strict=True))
+
+    @cached_property
+    def survivals(self) -> Stack:
+        """The survival functions of `densities`, numbered in their order."""
+        return Stack(list(self.densities.values()))
+
+    @cached_property
+    def groups(self) -> DensityGroups:
+        """The laws with a density, in the groups whose transforms are found together."""
+        return DensityGroups(self.densities, self.panels, self.survivals)
 
     @cached_property
     def atom_span(self) -> Fraction:

@@ -11,6 +11,7 @@ from hybrid.runtime.limits import current_limits
 from numeric.arrays import ROUND_OFF, Array
 from numeric.caching import cached_property
 from numeric.linear.gth import EliminationPlan
+from numeric.transform.krylov import IteratedSystem, LineIteration, cost_of_step
 from numeric.transform.pointwise import Pointwise
 from numeric.transform.reduction import FactoredSystem, StateReduction, plan_reduction
 
@@ -18,17 +19,23 @@ _QUICK_UPDATES = 2e5
 _MOST_UPDATES = 5e6
 """Planning to take out states costs about a second for this many updates."""
 _MANY_STEPS = 1e3
+_MANY_STATES = 600
+_FEWEST_ITERATIONS = 15
+_FEW_ITERATIONS = 100
+_MOST_ITERATIONS = 1000
 
 
 class PassageTransform:
     """Chooses how to solve a split passage at many points.
 
     Taking out states is quick on sparse models, and loses no digits on any. LU factorisation is
-    quicker on dense ones, but its error grows with the number of steps on a path.
+    quicker on dense ones, but its error grows with the number of steps on a path. Where both
+    would fill the matrix in, iteration is quicker still, and its residual bounds its error.
     """
 
     def __init__(self, split: SplitPassage) -> None:
         self.split = split
+        self._plans: dict[float, StateReduction | None] = {}
 
     @cached_property
     def quickest(self) -> StateReduction | FactoredSystem:
@@ -38,11 +45,41 @@ class PassageTransform:
         return plan or FactoredSystem(split.pointwise, split.start, by_lu)
 
     @cached_property
+    def iterated(self) -> IteratedSystem | None:
+        """The iteration, if a trial shows that it is quicker than `quickest`."""
+        split, system = self.split, self.split.pointwise
+        if split.size >= _MANY_STATES and not system.is_dense:
+            # Finding the cost of LU would itself take longer than this trial.
+            if found := IteratedSystem.tried(system, split.start, _FEW_ITERATIONS):
+                return None if self._plan(_QUICK_UPDATES) else found
+        if not isinstance(self.quickest, FactoredSystem):
+            return None
+        steps = int(min(self.quickest.cost_per_point / 2 / cost_of_step(system), _MOST_ITERATIONS))
+        is_hopeful = steps >= _FEWEST_ITERATIONS
+        return IteratedSystem.tried(system, split.start, steps) if is_hopeful else None
+
+    def along(self, complements: Array) -> LineIteration | None:
+        """The iteration for a line of points, unless `accurate` is quicker or keeps more digits.
+
+        `complements` holds one minus each law's transform at the line's real point.
+        """
+        found = self.iterated and self.iterated.along(1 - complements)
+        return None if found and found.path_steps > _MANY_STEPS and self._careful else found
+
+    def path_sums(self, values: Array) -> Array:
+        """As `StateReduction.path_sums`, or else upper bounds on those sums."""
+        return (self.iterated or self.quickest).path_sums(values)
+
+    @property
     def _careful(self) -> StateReduction | None:
         return self._plan(_MOST_UPDATES)
 
     def _plan(self, most_updates: float) -> StateReduction | None:
-        return plan_reduction(self.split.pointwise, self.split.lost, self.split.start, most_updates)
+        if most_updates not in self._plans:
+            split = self.split
+            plan = plan_reduction(split.pointwise, split.lost, split.start, most_updates)
+            self._plans[most_updates] = plan
+        return self._plans[most_updates]
 
     def accurate(
         self, complements: Array, name: str

@@ -6,12 +6,13 @@ loop that is taken very often needs.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from numeric.arrays import Array
-from numeric.continuous.panels import Panels, gauss_rule
+from numeric.continuous.panels import Panels, gauss_rule, one_by_one
 from numeric.continuous.sums import cost_of_sums, exponential_sums
 
 _NODES = 16
@@ -44,10 +45,38 @@ class Line(NamedTuple):
         return _DECAY / self.damping
 
 
-def gamma_complement(shape: float, rate: float, line: Line) -> Array:
-    """`1 - (1 + s / rate) ** -shape`."""
+class Bundle(NamedTuple):
+    """Laws whose transforms are integrated on the same nodes."""
+
+    laws: Sequence[Panels]
+    sf: Callable[[Array], Array]
+    """Gives a row of values for each law, at one row of points."""
+    edges: Array
+    """Those of all the laws' panels."""
+    effects: Array
+    """For each edge, the most by which leaving it out could change an integral; infinite if that
+    matters on any line."""
+
+    @classmethod
+    def of(cls, laws: Sequence[Panels], sf: Callable[[Array], Array] | None = None) -> "Bundle":
+        """`sf` may evaluate the laws more quickly than their own functions do."""
+        edges = np.concatenate([law.edges for law in laws])
+        sizes = [len(law.edges) for law in laws]
+        effects = (1 - np.concatenate([law.at_edges for law in laws])) * edges
+        effects[effects > 1e-16 * np.repeat([law.median for law in laws], sizes)] = np.inf
+        effects = np.roll(effects, -1)  # an edge matters as much as the panel after it
+        effects[np.cumsum(sizes) - 1] = np.inf
+        edges, places = np.unique(edges, return_inverse=True)
+        most = np.zeros(len(edges))
+        np.maximum.at(most, places, effects)
+        sf = sf or partial(one_by_one([law.sf for law in laws]), np.arange(len(laws)))
+        return cls(laws, sf, edges, most)
+
+
+def gamma_complement(shape: float | Array, rate: float | Array, line: Line) -> Array:
+    """`1 - (1 + s / rate) ** -shape`. For several laws, give a column of shapes and of rates."""
     z = line.points / rate
-    if shape == 1:
+    if np.all(shape == 1):
         return z / (1 + z)
     with np.errstate(over="ignore"):  # NumPy's complex log1p loses the digits of a small real part
         near = np.log1p(z.real * (2 + z.real) + z.imag**2) / 2
@@ -84,7 +113,7 @@ def atoms_complement(values: Array, masses: Array, beyond: float, line: Line) ->
     return found
 
 
-def density_complements(laws: Sequence[Panels], line: Line) -> Array:
+def density_complements(laws: Bundle, line: Line) -> Array:
     """`s ∫ sf(x) exp(-s x) dx` for each law, by Gauss rules whose nodes the laws share."""
     low, high = _range(laws, line)
     if (cut := _smooth_from(laws, line)) >= high:
@@ -101,27 +130,27 @@ def density_complements(laws: Sequence[Panels], line: Line) -> Array:
     return s * sums - np.expm1(-s * low) if low else s * sums
 
 
-def cost_of_density(law: Panels, line: Line) -> float:
-    """The operations of `density_complements` for one law."""
-    low, high = _range([law], line)
-    length = min(high, 2 * _smooth_from([law], line)) - low
-    nodes = _NODES * (length / _panel_width(line) + len(law.edges))
-    return 100 * (nodes + line.count) + cost_of_sums(nodes, line.count)
+def cost_of_densities(laws: Bundle, line: Line) -> float:
+    """The operations of `density_complements`."""
+    low, high = _range(laws, line)
+    length = min(high, 2 * _smooth_from(laws, line)) - low
+    nodes, rows = _NODES * (length / _panel_width(line) + len(laws.edges)), len(laws.laws)
+    return (60 + 40 * rows) * (nodes + line.count) + rows * cost_of_sums(nodes, line.count, rows)
 
 
-def _range(laws: Sequence[Panels], line: Line) -> tuple[float, float]:
+def _range(laws: Bundle, line: Line) -> tuple[float, float]:
     """Before the low end every survival function is 1, and after the high end none counts."""
-    high = min(line.horizon, max(law.edges[-1] for law in laws))
-    low = min(high, *(law.edges[0] for law in laws))
+    high = min(line.horizon, laws.edges[-1])
+    low = min(high, laws.edges[0])
     return low if low > 1e-3 * _panel_width(line) else 0.0, high
 
 
-def _smooth_from(laws: Sequence[Panels], line: Line) -> float:
+def _smooth_from(laws: Bundle, line: Line) -> float:
     """A point past which the laws have only wide panels; infinite if that would save no work."""
     cut = 2 * np.pi / line.spacing / _CUTS_PER_PERIOD
     if line.count <= 2 * _FAR_POINTS:
         return math.inf
-    for law in laws:
+    for law in laws.laws:
         right, width = law.edges[1:], np.diff(law.edges)
         is_sharp = (right > cut) & (width < cut / 4) & (law.edges[:-1] < line.horizon)
         if is_sharp.any() or law.edges[0] > cut or law.last_kink > cut:
@@ -135,21 +164,14 @@ def _panel_width(line: Line) -> float:
 
 
 def _integrals(
-    laws: Sequence[Panels], low: float, high: float, line: Line, window: Callable[[Array], Array]
+    laws: Bundle, low: float, high: float, line: Line, window: Callable[[Array], Array]
 ) -> Array:
     """`∫ window(x) sf(x) exp(-s x) dx` from `low` to `high`."""
     width = _panel_width(line)
-    inner = np.concatenate([law.edges[_matters(law, width)] for law in laws])
+    inner = laws.edges[laws.effects > 1e-16 * width]
     even = width * np.arange(math.ceil(low / width), math.ceil(high / width))
     edges = np.unique(np.concatenate([even, inner[(low < inner) & (inner < high)], [low, high]]))
     nodes, weights = gauss_rule(_NODES)
     x = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
     weights = (np.diff(edges)[:, None] * weights).ravel() * np.exp(-line.damping * x) * window(x)
-    terms = np.array([law.sf(x) for law in laws]) * weights
-    return exponential_sums(terms, line.spacing * x, line.count)
-
-
-def _matters(law: Panels, width: float) -> Array:
-    """Which edges to keep. Those where the cdf is still too small to change the integral go."""
-    counts = (1 - law.at_edges) * law.edges > 1e-16 * min(width, law.median)
-    return np.append(counts[1:], True)
+    return exponential_sums(laws.sf(x[None]) * weights, line.spacing * x, line.count)

@@ -7,8 +7,8 @@ the nodes.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,36 @@ _DEGREE = 16
 _TOLERANCE = 2e-14
 _MOST_PANELS = 5000
 _CHUNK = 2**15
+_LAWS_AT_ONCE = 128
+
+Survivals: TypeAlias = Callable[[Array, Array], Array]
+"""The survival functions of several laws. It takes the numbers of some laws, which may repeat, and
+a row of points for each number or one row for all. It gives a row of values for each number."""
+
+
+def one_by_one(functions: Sequence[Callable[[Array], Array]]) -> Survivals:
+    """`Survivals` that call each law's own function."""
+    return partial(_call_each, functions)
+
+
+def _call_each(functions: Sequence[Callable[[Array], Array]], rows: Array, points: Array) -> Array:
+    if len(points) == 1:
+        return np.array([functions[k](points[0]) for k in rows.tolist()])
+    found = np.empty(points.shape)
+    for k in set(rows.tolist()):
+        found[rows == k] = functions[k](points[rows == k])
+    return found
+
+
+class Outline(NamedTuple):
+    """What is known of a law before it has panels."""
+
+    sf: Callable[[Array], Array]
+    low: float
+    high: float
+    kinks: Sequence[float]
+    """It lies from `low` to `high`, and is smooth between its `kinks`."""
+    is_irregular: bool
 
 
 @cache
@@ -63,42 +93,8 @@ class Panels(NamedTuple):
         kinks: Sequence[float],
         is_irregular: bool,
     ) -> "Panels":
-        """The panels of a law that lies from `low` to `high`, and is smooth between its `kinks`.
-
-        The first edges are the kinks, and `low` plus powers of two. A panel is then halved until a
-        polynomial fits it. Laws with the same `low` thus share most of their edges.
-        """
-        exponents = np.arange(-1016, 1017, 8)
-        # Find the powers of two between which `sf` falls from 1 to 0: coarsely, then one by one.
-        for _ in range(2):
-            edges = np.minimum(low + np.ldexp(1.0, exponents), high)
-            values = sf(edges)
-            last = int(np.argmax(np.append(values[:-1] < 1e-30, True)))
-            first = max(0, int(np.argmax(np.append(values[:last] < 1, True))) - 1)
-            exponents = np.arange(exponents[first], exponents[last] + 1)
-        edges = np.unique([*edges[first : last + 1].tolist(), *kinks])
-        found, left, right, error = [edges], edges[:-1], edges[1:], 0.0
-        points, to_last = _chebyshev()
-        while len(left):
-            width = right - left
-            values = sf(left[:, None] + width[:, None] * points)
-            rough = np.nan_to_num(abs(values @ to_last).sum(axis=1), nan=1.0)
-            # Rounding the points themselves moves the values by this much, which no halving cures.
-            jitter = 8 * ROUND_OFF * (right / width) * abs(values[:, 0] - values[:, -1])
-            is_rough = (rough > _TOLERANCE + jitter) & (width > 16 * ROUND_OFF * right)
-            if sum(map(len, found)) + is_rough.sum() > _MOST_PANELS:
-                error = float(rough.max())
-                break
-            left, right = left[is_rough], right[is_rough]
-            found.append(middle := (left + right) / 2)
-            left, right = np.append(left, middle), np.append(middle, right)
-        edges = np.unique(np.concatenate(found))
-        panels = cls(sf, edges, error, sf(edges), max(kinks, default=0.0), is_irregular)
-        if not is_irregular:
-            return panels
-        # A kink shows as a panel that is far narrower than the law.
-        is_narrow = 64 * np.diff(edges) < np.minimum(edges[1:] - low, panels.spread)
-        return panels._replace(last_kink=edges[1:][is_narrow].max(initial=panels.last_kink))
+        """The panels of one law. The arguments are those of an `Outline`."""
+        return panels_of([Outline(sf, low, high, kinks, is_irregular)], one_by_one([sf]))[0]
 
     @property
     def spread(self) -> float:
@@ -141,6 +137,89 @@ class Panels(NamedTuple):
         if len(cuts) == 1:
             return np.zeros(r.shape)
         return np.append(0, np.cumsum(self.over_cells(cuts)[0]))[place[:-1]].reshape(r.shape)
+
+
+def panels_of(laws: Sequence[Outline], survivals: Survivals) -> list[Panels]:
+    """The panels of each law.
+
+    The first edges are the kinks, and `low` plus powers of two. A panel is then halved until a
+    polynomial fits it. Laws with the same `low` thus share most of their edges.
+    """
+    found = []
+    for first in range(0, len(laws), _LAWS_AT_ONCE):
+        some = laws[first : first + _LAWS_AT_ONCE]
+        sf = partial(_from_row, survivals, first)
+        owner, edges, errors = _halved(*_first_edges(some, sf), sf)
+        values = sf(owner, edges[:, None])[:, 0]
+        ends = owner.searchsorted(np.arange(len(some) + 1)).tolist()
+        for law, error, a, b in zip(some, errors.tolist(), ends, ends[1:], strict=False):
+            kink = max(law.kinks, default=0.0)
+            panels = Panels(law.sf, edges[a:b], error, values[a:b], kink, law.is_irregular)
+            found.append(_with_hidden_kinks(panels, law.low) if law.is_irregular else panels)
+    return found
+
+
+def _from_row(survivals: Survivals, first: int, rows: Array, points: Array) -> Array:
+    return survivals(first + rows, points)
+
+
+def _first_edges(laws: Sequence[Outline], sf: Survivals) -> tuple[Array, Array]:
+    """The law of each edge, and the edge. They are in order of law, and rise within each."""
+    rows = np.arange(len(laws))
+    low, high = np.array([(law.low, law.high) for law in laws], float).T[:, :, None]
+    least, most = np.full(len(laws), -1016), np.full(len(laws), 1016)
+    # Find the powers of two between which `sf` falls from 1 to 0: coarsely, then one by one.
+    for stride in (8, 1):
+        places = np.arange(0, (most - least).max() + 1, stride)
+        exponents = np.minimum(least[:, None] + places, most[:, None])
+        edges = np.minimum(low + np.ldexp(1.0, exponents), high)
+        values = sf(rows, edges)
+        most = exponents[rows, np.argmax((values < 1e-30) | (exponents == most[:, None]), axis=1)]
+        has_fallen = (values < 1) | (exponents >= most[:, None])
+        least = exponents[rows, np.maximum(0, np.argmax(has_fallen, axis=1) - 1)]
+    is_kept = (least[:, None] <= exponents) & (exponents <= most[:, None])
+    owner = np.append(np.nonzero(is_kept)[0], np.repeat(rows, [len(law.kinks) for law in laws]))
+    return _in_order(owner, np.append(edges[is_kept], [x for law in laws for x in law.kinks]))
+
+
+def _halved(owner: Array, edges: Array, sf: Survivals) -> tuple[Array, Array, Array]:
+    """As `_first_edges`, once a polynomial fits each panel; and each law's `Panels.error`."""
+    counts, is_panel = np.bincount(owner), owner[1:] == owner[:-1]
+    owners, found, errors = [owner], [edges], np.zeros(len(counts))
+    owner, left, right = owner[1:][is_panel], edges[:-1][is_panel], edges[1:][is_panel]
+    points, to_last = _chebyshev()
+    while len(left):
+        width = right - left
+        values = sf(owner, left[:, None] + width[:, None] * points)
+        rough = np.nan_to_num(abs(values @ to_last).sum(axis=1), nan=1.0)
+        # Rounding the points themselves moves the values by this much, which no halving cures.
+        jitter = 8 * ROUND_OFF * (right / width) * abs(values[:, 0] - values[:, -1])
+        is_rough = (rough > _TOLERANCE + jitter) & (width > 16 * ROUND_OFF * right)
+        counts += np.bincount(owner[is_rough], minlength=len(counts))
+        if (is_spent := (counts > _MOST_PANELS)[owner]).any():
+            np.maximum.at(errors, owner[is_spent], rough[is_spent])
+            is_rough &= ~is_spent
+        owner, left, right = owner[is_rough], left[is_rough], right[is_rough]
+        owners.append(owner)
+        found.append(middle := (left + right) / 2)
+        owner = np.append(owner, owner)
+        left, right = np.append(left, middle), np.append(middle, right)
+    return *_in_order(np.concatenate(owners), np.concatenate(found)), errors
+
+
+def _in_order(owner: Array, edges: Array) -> tuple[Array, Array]:
+    """The distinct pairs of a law and an edge, sorted."""
+    order = np.lexsort((edges, owner))
+    owner, edges = owner[order], edges[order]
+    is_new = np.append(True, (owner[1:] != owner[:-1]) | (edges[1:] != edges[:-1]))
+    return owner[is_new], edges[is_new]
+
+
+def _with_hidden_kinks(panels: Panels, low: float) -> Panels:
+    """A kink that was not declared shows as a panel that is far narrower than the law."""
+    edges = panels.edges
+    is_narrow = 64 * np.diff(edges) < np.minimum(edges[1:] - low, panels.spread)
+    return panels._replace(last_kink=edges[1:][is_narrow].max(initial=panels.last_kink))
 
 
 def hat_masses(panels: Panels, step: float, count: int) -> tuple[int, Array, float, float]:

@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from numeric.arrays import Array
-from numeric.continuous.panels import Panels
+from numeric.continuous.panels import Panels, Survivals, one_by_one
 from numeric.continuous.sums import exponential_sums
 
 _CELLS_PER_PANEL = 6
 _MARGIN = 0.9
 """The layers come from a histogram, which is a little wider than its law."""
 _NEGLIGIBLE = 1e-13
+_LAWS_AT_ONCE = 64
+_LAYERS_AT_ONCE = 2**15
 
 
 class Densities(NamedTuple):
@@ -43,10 +45,16 @@ class Densities(NamedTuple):
         While 1/u is longer than the law is wide, what survives lies at the law's body. Beyond that
         the body fades exponentially, and only the law's kinks are left.
         """
-        y = np.minimum(_MARGIN * frequency / 2 * self.width, 1e300)
-        kept = self.mass * np.where(y < np.pi / 2, np.sinc(y / np.pi), 1 / np.maximum(y, 1))
-        modulus = np.bincount(self.owner, kept, len(self.low))
-        moment = np.bincount(self.owner, kept * np.minimum(self.centre, horizon), len(self.low))
+        modulus, moment = np.zeros((2, len(self.low)))
+        for first in range(0, len(self.owner), _LAYERS_AT_ONCE):
+            some = slice(first, first + _LAYERS_AT_ONCE)
+            y = np.clip(_MARGIN * frequency / 2 * self.width[some], 1e-20, 1e300)
+            kept = self.mass[some] * (np.sin(np.minimum(y, np.pi / 2)) / y)
+            owner = self.owner[some]
+            starts = np.append(0, np.flatnonzero(owner[1:] != owner[:-1]) + 1)
+            modulus[owner[starts]] += np.add.reduceat(kept, starts)
+            kept *= np.minimum(self.centre[some], horizon)
+            moment[owner[starts]] += np.add.reduceat(kept, starts)
         body = moment / np.maximum(modulus, 1e-300)
         share = np.exp(np.minimum(0, 3 - frequency * self.spread / 2))[:, None]
         later = share * np.exp(np.outer(body, tilts))
@@ -55,36 +63,59 @@ class Densities(NamedTuple):
         return (modulus * (self.low <= horizon))[:, None] * np.where(tilts > 0, later, earlier)
 
 
-def layers_of(laws: Sequence[Panels]) -> Densities:
-    """Slice each law's histogram into layers."""
-    layers, summaries = [np.empty((4, 0))], []
+def layers_of(laws: Sequence[Panels], survivals: Survivals | None = None) -> Densities:
+    """Slice each law's histogram into layers. `survivals` may evaluate the laws more quickly."""
+    survivals = survivals or one_by_one([law.sf for law in laws])
+    parts = [Densities(np.empty(0, int), *np.empty((6, 0)))]
+    for first in range(0, len(laws), _LAWS_AT_ONCE):
+        some = laws[first : first + _LAWS_AT_ONCE]
+        rows = first + np.arange(len(some))
+        parts.append(_layers(some, rows, *_histograms(some, rows, survivals)))
+    return Densities(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _histograms(laws: Sequence[Panels], rows: Array, survivals: Survivals) -> tuple[Array, Array]:
+    """For each law a row of cuts, and the mass past each. Cells of no width fill the rows up."""
+    kept = [law.edges[max(0, int((law.at_edges < 1 - _NEGLIGIBLE).argmax()) - 1) :] for law in laws]
+    sizes = np.array([len(each) for each in kept])[:, None]
+    places = sizes.cumsum(axis=0) - sizes + np.minimum(np.arange(sizes.max()), sizes - 1)
+    edges = np.concatenate(kept)[places]
     fractions = np.arange(_CELLS_PER_PANEL) / _CELLS_PER_PANEL
-    for k, law in enumerate(laws):
-        edges = law.edges[max(0, int(np.argmax(law.at_edges < 1 - _NEGLIGIBLE)) - 1) :]
-        cuts = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * fractions
-        cuts = np.unique(np.append(cuts, edges[-1]))
-        tails = np.minimum.accumulate(law.sf(cuts))
-        tails[0] = 1
-        first = max(0, int(np.argmax(tails < 1 - _NEGLIGIBLE)) - 1)
-        cuts, tails = cuts[first:], tails[first:]
-        widths, masses = np.diff(cuts), -np.diff(tails)
-        heights = masses / widths
-        order = np.argsort(-heights)
-        width = np.cumsum(widths[order])
-        mass = -np.diff(heights[order], append=0) * width
-        with np.errstate(over="ignore"):
-            centre = np.cumsum((widths * (cuts[:-1] + widths / 2))[order]) / width
-        mass[-1] += 1 - mass.sum()
-        low, high, end = np.interp([-0.84, -0.16, -_NEGLIGIBLE], -tails, cuts)
-        if law.is_irregular:
-            # A layer of such a law may fall into pieces, the narrowest as narrow as a cell.
-            pieces = _narrowest_pieces(heights, widths, masses, order)
-            centre = np.where(pieces < width, end, centre)
-            width = np.minimum(width, pieces)
-        layers.append(np.array([np.full(len(mass), k), mass, width, centre]))
-        summaries.append((cuts[0], high - low, min(law.last_kink, end)))
-    owner, mass, width, centre = np.hstack(layers)
-    return Densities(owner.astype(int), mass, width, centre, *np.reshape(summaries, (-1, 3)).T)
+    cuts = edges[:, :-1, None] + np.diff(edges)[:, :, None] * fractions
+    cuts = np.hstack([cuts.reshape(len(laws), -1), edges[:, -1:]])
+    tails = np.minimum.accumulate(survivals(rows, cuts), axis=1)
+    tails[cuts == cuts[:, :1]] = 1
+    first = np.maximum(0, np.argmax(tails < 1 - _NEGLIGIBLE, axis=1) - 1)[:, None]
+    places = np.maximum(np.arange(cuts.shape[1]), first)
+    return np.take_along_axis(cuts, places, 1), np.take_along_axis(tails, places, 1)
+
+
+def _layers(laws: Sequence[Panels], rows: Array, cuts: Array, tails: Array) -> Densities:
+    """The layers of those histograms."""
+    widths, masses = np.diff(cuts), -np.diff(tails)
+    is_cell = widths > 0
+    heights = np.divide(masses, widths, out=np.zeros(widths.shape), where=is_cell)
+    order = np.argsort(np.where(is_cell, -heights, 1), axis=1, kind="stable")
+    places = order + widths.shape[1] * np.arange(len(laws))[:, None]
+    width = np.cumsum(widths.take(places), axis=1)
+    mass = -np.diff(heights.take(places), append=0) * width
+    with np.errstate(over="ignore"):
+        centre = np.cumsum((widths * (cuts[:, :-1] + widths / 2)).take(places), axis=1) / width
+    counts = is_cell.sum(axis=1)
+    mass[np.arange(len(laws)), counts - 1] += 1 - mass.sum(axis=1)
+    levels = np.array([-0.84, -0.16, -_NEGLIGIBLE])
+    low, high, end = np.array(
+        [np.interp(levels, *each) for each in zip(-tails, cuts, strict=True)]
+    ).T
+    for k in (k for k, law in enumerate(laws) if law.is_irregular):
+        # A layer of such a law may fall into pieces, the narrowest as narrow as a cell.
+        pieces = _narrowest_pieces(heights[k], widths[k], masses[k], order[k])
+        centre[k] = np.where(pieces < width[k], end[k], centre[k])
+        width[k] = np.minimum(width[k], pieces)
+    is_layer = np.arange(widths.shape[1]) < counts[:, None]
+    layers = np.repeat(rows, counts), mass[is_layer], width[is_layer], centre[is_layer]
+    kinks = np.minimum([law.last_kink for law in laws], end)
+    return Densities(*layers, cuts[:, 0].copy(), high - low, kinks)
 
 
 def _narrowest_pieces(heights: Array, widths: Array, masses: Array, order: Array) -> Array:

@@ -15,11 +15,12 @@ _SMOOTH_TURN = 0.3
 """A polynomial through `_STENCIL` samples follows a wave to round-off, if it turns this much
 between samples."""
 _CHUNK = 2**12
+_MANY_ROWS = 16
 
 
-def cost_of_sums(angles: float, count: float) -> float:
-    """The operations for each row of weights."""
-    return min(_cost_by_products(angles, count), _cost_by_fft(angles, count))
+def cost_of_sums(angles: float, count: float, rows: int = 1) -> float:
+    """The operations for each of that many rows of weights."""
+    return min(_cost_by_products(angles, count, rows), _cost_by_fft(angles, count))
 
 
 def exponential_sums(weights: Array, angles: Array, count: int) -> Array:
@@ -29,8 +30,8 @@ def exponential_sums(weights: Array, angles: Array, count: int) -> Array:
         if (stride := int(min(_SMOOTH_TURN / (np.ptp(angles) or 1e-300), 2**10))) >= 4:
             found = _by_interpolation(weights, angles - least, count, stride)
             return found * _powers(np.array([-least]), count).T
-    if _cost_by_products(len(angles), count) <= _cost_by_fft(len(angles), count):
-        return _by_products(weights, angles, count)
+    if _cost_by_products(len(angles), count, len(weights)) <= _cost_by_fft(len(angles), count):
+        return (_by_table if len(weights) >= _MANY_ROWS else _by_products)(weights, angles, count)
     return np.array([_by_fft(row, angles, count) for row in weights])
 
 
@@ -47,7 +48,9 @@ def _by_interpolation(weights: Array, angles: Array, count: int, stride: int) ->
     return (windows @ lagrange.astype(complex)).reshape(len(weights), -1)[:, :count]
 
 
-def _cost_by_products(angles: float, count: float) -> float:
+def _cost_by_products(angles: float, count: float, rows: int) -> float:
+    if rows >= _MANY_ROWS:
+        return angles * count * (0.15 + 4 / rows) + 5 * count
     return angles * (0.4 * count + 6 * math.sqrt(count)) + 5 * count
 
 
@@ -65,6 +68,14 @@ def _by_products(weights: Array, angles: Array, count: int) -> Array:
         turned = weights[:, None, some] * _powers(-fine * angles[some], coarse)
         sums += turned.reshape(len(sums), -1) @ _powers(-angles[some], fine).T
     return sums.reshape(len(weights), -1)[:, :count]
+
+
+def _by_table(weights: Array, angles: Array, count: int) -> Array:
+    """Many rows share one table of `exp(-i k θ)`, and need only real products with it."""
+    sums, rows = np.zeros((len(weights), 2 * count)), max(64, 2**15 // count)
+    for some in (slice(k, k + rows) for k in range(0, len(angles), rows)):
+        sums += weights[:, some] @ _powers(-angles[some], count).T.copy().view(float)
+    return sums.view(complex)
 
 
 def _powers(angles: Array, count: int) -> Array:

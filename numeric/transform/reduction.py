@@ -173,7 +173,8 @@ def plan_reduction(
         if pairs(k) > promised:
             heapq.heappush(queue, (pairs(k), k))
             continue
-        if (updates := updates + pairs(k)) > most_updates:
+        # The states to come have as many pairs, and even a full matrix keeps a third on average.
+        if (updates := updates + pairs(k)) + pairs(k) * len(queue) / 4 > most_updates:
             return None
         loop = rows[k].pop(k, None)
         tails = sorted(entering[k])

@@ -5,7 +5,13 @@ import pytest
 from scipy import linalg, stats
 
 from hybrid.methods.continuous.complements import _LAW_ERROR
-from numeric.continuous.laplace import Line, atoms_complement, density_complements, gamma_complement
+from numeric.continuous.laplace import (
+    Bundle,
+    Line,
+    atoms_complement,
+    density_complements,
+    gamma_complement,
+)
 from numeric.continuous.panels import Panels
 from numeric.continuous.sharpness import layers_of
 from numeric.continuous.squaring import SquaredChain
@@ -37,7 +43,7 @@ def test_a_transform_by_quadrature_keeps_its_relative_accuracy(shape, period, co
     line = Line(27 / period, 2 * np.pi / period, count)
     panels = Panels.of(stats.gamma(shape).sf, 0, np.inf, [0], False)
     truth = gamma_complement(shape, 1, line)
-    error = (density_complements([panels], line)[0] - truth) / line.points
+    error = (density_complements(Bundle.of([panels]), line)[0] - truth) / line.points
     # That is the noise which the method `laplace` allows for, in each term of the cdf's series.
     assert np.sqrt(np.mean(abs(error) ** 2)) <= _LAW_ERROR * truth[0].real / line.damping
 

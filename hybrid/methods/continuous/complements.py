@@ -3,34 +3,30 @@
 import numpy as np
 
 from hybrid.distributions.atom_table import atoms_up_to
-from hybrid.distributions.density import Continuous
 from hybrid.passage.split import SplitPassage
-from hybrid.scalars.expressions import to_float
-from numeric.arrays import ROUND_OFF, Array
+from numeric.arrays import ROUND_OFF, Array, Tick
 from numeric.continuous import laplace
 from numeric.continuous.laplace import Line
 from numeric.continuous.sums import cost_of_sums
 
 _LAW_ERROR = 12 * ROUND_OFF
-_MOST_SHARING_NODES = 64
-_MOST_POINTS_TO_SHARE = 2560
+_NUMBERS_AT_ONCE = 2**15
 
 
-def complements(split: SplitPassage, line: Line) -> Array:
+def complements(split: SplitPassage, line: Line, tick: Tick | None = None) -> Array:
     """A row for each law, and a column for each point."""
-    found, smooth = np.empty((len(split.laws), line.count), complex), []
+    found, groups = np.empty((len(split.laws), line.count), complex), split.groups
     for k, law in enumerate(split.laws):
-        if not isinstance(law, Continuous):
+        if k not in split.densities:
             found[k] = laplace.atoms_complement(*atoms_up_to(law, line.horizon), line)
-        elif (gamma := law.as_gamma) is not None:
-            found[k] = laplace.gamma_complement(float(gamma[0]), to_float(gamma[1]), line)
-        elif law.is_smooth and line.count <= _MOST_POINTS_TO_SHARE:
-            smooth.append(k)  # such laws have most of their panels' edges in common
-        else:
-            found[k] = laplace.density_complements([split.panels[k]], line)[0]
-    for first in range(0, len(smooth), _MOST_SHARING_NODES):
-        some = smooth[first : first + _MOST_SHARING_NODES]
-        found[some] = laplace.density_complements([split.panels[k] for k in some], line)
+    rows = max(1, _NUMBERS_AT_ONCE // line.count)
+    for some in (slice(k, k + rows) for k in range(0, len(groups.gammas), rows)):
+        shapes, rates = groups.shapes[some, None], groups.rates[some, None]
+        found[groups.gammas[some]] = laplace.gamma_complement(shapes, rates, line)
+    for done, (keys, bundle) in enumerate(bundles := groups.bundles(line), 1):
+        found[keys] = laplace.density_complements(bundle, line)
+        if tick:
+            tick(done / len(bundles))
     return found
 
 
@@ -43,8 +39,7 @@ def cost_of_complements(split: SplitPassage, line: Line) -> float:
     """The operations of `complements`."""
     total = 150.0 * line.count * len(split.laws)
     for k, law in enumerate(split.laws):
-        if not isinstance(law, Continuous):
+        if k not in split.densities:
             total += cost_of_sums(law.atom_count(line.horizon), line.count)
-        elif law.as_gamma is None:
-            total += laplace.cost_of_density(split.panels[k], line)
-    return total
+    bundles = split.groups.bundles(line)
+    return total + sum(laplace.cost_of_densities(bundle, line) for _, bundle in bundles)

@@ -28,10 +28,12 @@ from hybrid.methods.solver import DEFAULT_AIM, Estimate
 from hybrid.passage.ripples import Surroundings
 from hybrid.passage.transform import PassageTransform
 from hybrid.runtime.limits import current_limits
+from hybrid.runtime.parallel import run_tasks
 from hybrid.runtime.progress import ticking
 from numeric.arrays import Array
 from numeric.continuous.laplace import Line
 from numeric.transform import fourier
+from numeric.transform.krylov import LineIteration
 from numeric.transform.reduction import FactoredSystem, StateReduction
 
 FIRST_TERMS = 160
@@ -40,6 +42,9 @@ _CHEAP_TERMS = FIRST_TERMS * 2**6
 """Up to here, a small probability is refined until it has six digits of its own."""
 _MOST_TERMS_FOR_MEASURED = FIRST_TERMS * 2**11
 _MOST_STATES_FOR_LU = 2000
+_LU_COST_PER_STATE = 1e4
+"""Past that many states, LU is worth while only if it fills in so little that it costs this."""
+_NUMBERS_PER_ITERATED_TASK = 2**17
 _NUDGE = 1e-4
 
 
@@ -55,11 +60,12 @@ class LaplaceEstimator(SmoothPartEstimator):
         self._known_ahead: dict[float, tuple[float, float]] = {}
 
     def suits(self, r: float, aim: float) -> bool:
-        problem = self.problem
-        if problem.split.size >= _MOST_STATES_FOR_LU and isinstance(
-            problem.transforms[0].quickest, FactoredSystem
-        ):
-            return False
+        problem, size = self.problem, self.problem.split.size
+        if size >= _MOST_STATES_FOR_LU and not (whole := problem.transforms[0]).iterated:
+            solver = whole.quickest
+            is_costly = solver.cost_per_point > _LU_COST_PER_STATE * size
+            if is_costly and isinstance(solver, FactoredSystem):
+                return False
         most = _MOST_TERMS_FOR_MEASURED
         return (
             problem.is_listable
@@ -158,14 +164,17 @@ class LaplaceEstimator(SmoothPartEstimator):
     def _sample(self, line: Line) -> Band:
         """Solve for the transform of all paths, and subtract that of the early ones."""
         problem, work = self.problem, f"Solving at {line.count:,} points of the transform"
-        solving = sum(each.quickest.cost_per_point for each in problem.transforms)
+        solving = sum(
+            (each.iterated or each.quickest).cost_per_point for each in problem.transforms
+        )
         current_limits().require(
             work,
             "Use 'auto'",
             operations=line.count * (600 + solving) + cost_of_complements(problem.split, line),
             memory=line.count * (400 + 32.0 * len(problem.split.laws)),
         )
-        values = complements(problem.split, line)
+        with ticking(self.request.progress, "Transforming the laws") as tick:
+            values = complements(problem.split, line, tick)
         whole, noise = self._total_transform(values, line, work)
         early, early_noise = self._solve(problem.transforms[1], values, line, work)
         return Band(line, whole - early, noise + early_noise)
@@ -183,26 +192,42 @@ class LaplaceEstimator(SmoothPartEstimator):
         once more with the laws nudged, which shows by how much.
         """
         real = values[:, 0].real
-        solver, round_off = transform.accurate(real, self.name)
-        executor = self.request.executor
-        with ticking(self.request.progress, work) as tick:
-            parts = in_batches(
-                _at_start,
-                solver,
-                np.column_stack([real * (1 - _NUDGE), values]),
-                solver.numbers_per_point,
-                executor is not None,
-                executor,
-                tick,
+        columns = np.column_stack([real * (1 - _NUDGE), values])
+        found, round_off = np.full(line.count + 1, np.nan, complex), 0.0
+        if iteration := transform.along(real):
+            found, round_off = self._iterated(iteration, columns, work), iteration.error
+        if (is_open := np.isnan(found)).any():
+            current_limits().require(
+                work, "Use 'auto'", operations=is_open.sum() * transform.quickest.cost_per_point
             )
-        found = np.concatenate(parts)
+            solver, own_round_off = transform.accurate(real, self.name)
+            rest = columns if is_open.all() else columns[:, is_open]
+            found[is_open] = self._direct(solver, rest, work)
+            round_off = max(round_off, own_round_off)
         sensitivity = abs(found[0] - found[1]) / _NUDGE
         growth = abs(line.points) / line.damping
         of_laws = law_error(self.problem.split) * sensitivity * growth
         return found[1:], of_laws + round_off * abs(found[1])
 
+    def _direct(self, solver: StateReduction | FactoredSystem, columns: Array, work: str) -> Array:
+        executor, size = self.request.executor, solver.numbers_per_point
+        with ticking(self.request.progress, work) as tick:
+            parts = in_batches(
+                _at_start, solver, columns, size, executor is not None, executor, tick
+            )
+        return np.concatenate(parts)
 
-def _at_start(solver: StateReduction | FactoredSystem, values: Array) -> Array:
+    def _iterated(self, solver: LineIteration, columns: Array, work: str) -> Array:
+        """The steps of an iteration are too short for threads, but an executor can share them."""
+        width = max(1, _NUMBERS_PER_ITERATED_TASK // len(solver.scaled.system.source))
+        tasks = [columns[:, k : k + width] for k in range(0, columns.shape[1], width)]
+        with ticking(self.request.progress, work) as tick:
+            executor = self.request.executor
+            parts = run_tasks(executor, _at_start, solver, tasks, tick, use_threads=False)
+        return np.concatenate(parts)
+
+
+def _at_start(solver: StateReduction | FactoredSystem | LineIteration, values: Array) -> Array:
     return solver.at_start(values)
 
 

@@ -12,7 +12,7 @@ from hybrid.distributions.density import Continuous
 from hybrid.passage.split import SplitPassage
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import Array
-from numeric.continuous.laplace import Line, density_complements
+from numeric.continuous.laplace import Bundle, Line, density_complements
 from numeric.continuous.panels import Panels
 
 _RARE = 1e-3
@@ -57,4 +57,4 @@ def _of_density(law: Continuous, line: Line) -> tuple[Array, float] | None:
     )
     if given.error:
         return None
-    return mass * (1 - density_complements([given], line)[0]), mass
+    return mass * (1 - density_complements(Bundle.of([given]), line)[0]), mass
