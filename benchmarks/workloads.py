@@ -17,6 +17,7 @@ from benchmarks import (
     signed,
     thesis,
     timeline,
+    unbounded,
 )
 from benchmarks.harness import Case
 
@@ -54,6 +55,11 @@ WORKLOADS: dict[str, dict[str, Callable[[], Case]]] = {
         "2 disks, the 1e-9 quantile": realistic.mirror_tail,
         "inspections, the 95% quantile": realistic.inspections,
         "150 tasks, the 90% quantile": realistic.plan,
+    },
+    "unbounded": {
+        **{name: partial(unbounded.public, name) for name in unbounded.PUBLIC},
+        "mean, 1000 x 1000 torus": partial(unbounded.walk, 1000, 2),
+        "mean, 60 x 60 x 60 torus": partial(unbounded.walk, 60, 3),
     },
     "timeline": {
         "cluster, N=16, at 2000": timeline.cluster,
