@@ -25,11 +25,15 @@ def with_only_actions(sources: Sequence[Any], actions: Sequence[Any], where: Whe
     named = {state for state, action in zip(sources, actions, strict=True) if action is not None}
     for i, (state, action) in enumerate(zip(sources, actions, strict=True)):
         if action is None and state in named:
-            raise ModelError(
-                f"{where(i)}: The action is missing, though other transitions of this state have "
-                "one. Name it in each."
-            )
+            raise _missing_action(where(i))
     return [ONLY_ACTION if action is None else action for action in actions]
+
+
+def _missing_action(place: str) -> ModelError:
+    return ModelError(
+        f"{place}: The action is missing, though other transitions of this state have one. Name "
+        "it in each."
+    )
 
 
 def read_choices(column: Column, source: Array, where: Where, is_text: bool) -> Choices:
@@ -46,11 +50,11 @@ def read_choices(column: Column, source: Array, where: Where, is_text: bool) -> 
         return as_action(str(cell) if isinstance(cell, float | bool) else cell)
 
     found = converted(column.values, column.codes, read, where)
-    actions = [found[k] for k in column.codes.tolist()]
-    if None in found:
-        actions = with_only_actions(source.tolist(), actions, where)
-    names, codes = distinct(actions)
-    return Choices.of(source, codes, tuple(names))
+    is_missing = np.array([action is None for action in found])[column.codes]
+    if (is_wrong := is_missing & np.isin(source, source[~is_missing])).any():
+        raise _missing_action(where(int(np.argmax(is_wrong))))
+    names, codes = distinct([ONLY_ACTION if action is None else action for action in found])
+    return Choices.of(source, codes[column.codes], tuple(names))
 
 
 def has_decisions(

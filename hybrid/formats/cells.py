@@ -1,8 +1,6 @@
 """What a person means by the text in a cell: a state, a number, or a reward."""
 
-import itertools
 import json
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from hybrid.distributions.base import Distribution
+from hybrid.distributions.finite import Constant
 from hybrid.distributions.rewards import as_distribution
 from hybrid.errors import ModelError, ModelWarning, quote, warn
+from hybrid.formats.numerals import plain_floats
 from hybrid.model.aliases import State
 from hybrid.model.states import as_state
 from hybrid.model.units import in_unit, is_duration
+from hybrid.scalars.expressions import literal
 from numeric.arrays import Array
 
 _BLANKS = " \t\r\n\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_UNSIGNED = re.compile(r"[0-9]{1,99}(?:\.[0-9]{1,99})?(?:[eE][-+]?[0-9]{1,3})?")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2044": "/", "\u00d7": "*", "\u00a0": " ", "\u202f": " "})
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # In `1,234` or `1.234`, the mark may stand before decimals or between thousands.
@@ -27,8 +29,9 @@ _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _DECIMAL = re.compile(r"[-+]?[0-9]*([.,])[0-9]+(?:[eE][-+]?[0-9]+)?(?: ?%)?")
 # A number with separators between its thousands, such as `1'234'567.5`.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' \u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
-_NUMERALS = "0123456789.eE+-"
-_CELLS_PER_BATCH = 1024
+# These two are for many cells, each after a NUL.
+_MORE_THAN_NAME = re.compile(r"\0(?:[-'#0-9\0]|Err:|\Z)")
+_ALL_WHOLE = re.compile(rf"(?:\0(?:{_WHOLE.pattern}))*+")
 
 ERROR_VALUE = re.compile(r"#(?:[A-Z]{3,}[!?]|DIV/0!|N/A)|Err:[0-9]{3}")
 """What a spreadsheet shows, and writes into a CSV file, where a formula has failed."""
@@ -40,6 +43,7 @@ _CURRENCY = (
     r"(?:\b(?:US|AU?|CA?|NZ|HK|S|R|MX))?\$|[\u00a2-\u00a5\u20a0-\u20c0\u0e3f\uffe0\uffe1\uffe5]"
 )
 _CODES = r"USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|ZAR|kr\.?|z\u0142"
+_CODE = re.compile(_CODES)
 # A sign or a code stands before or after digits. A code needs a space, or `EUR5` would be no name.
 _MONEY = re.compile(
     rf"({_CURRENCY})\s?(?=[-.,]?\d)|(?<=\d)\s?({_CURRENCY})|^({_CODES})\s(?=\d)|(?<=\d)\s({_CODES})$"
@@ -66,7 +70,7 @@ def without_currency(text: str) -> str:
 
     Accountants write `$-` for 0, and `($200)` or `$200-` for -200.
     """
-    if text.isascii() and "$" not in text and " " not in text:
+    if text.isascii() and "$" not in text and (" " not in text or not _CODE.search(text)):
         return text
     if _NO_MONEY.fullmatch(text):
         return "0"
@@ -103,36 +107,23 @@ def all_trimmed(cells: Sequence[Any]) -> list:
     return list(cells)
 
 
-def plain_floats(cells: Sequence[Any]) -> Array:
-    """The value of each cell that is a float, or text such as `0.25` or `1e-3`. Others give NaN."""
-    floats = np.empty(len(cells))
-    for begin in range(0, len(cells), _CELLS_PER_BATCH):
-        batch = cells[begin : begin + _CELLS_PER_BATCH]
-        try:
-            is_plain = not "".join(batch).encode().translate(None, _NUMERALS.encode())
-            found = list(map(float if is_plain else _plain_float, batch))
-        except (TypeError, ValueError):
-            found = list(map(_plain_float, batch))
-        floats[begin : begin + len(batch)] = found
-    return floats
+def plain_states(cells: list, is_text: bool) -> list[State] | None:
+    """The states of all the cells at once, if they are all plain names or all integers.
 
-
-def _plain_float(cell: Any) -> float:
-    if isinstance(cell, float):
-        return cell
-    try:
-        return float(cell) if isinstance(cell, str) and not cell.strip(_NUMERALS) else math.nan
-    except ValueError:
-        return math.nan
-
-
-def may_be_more_than_names(cells: Sequence[Any]) -> Array:
-    """Whether `read_state` could change or refuse each cell. If not, the cell is the state's name."""
-    if set(map(type, cells)) != {str}:
-        return np.ones(len(cells), bool)
-    starts = ("'", "#", "Err:", "-", *"0123456789")
-    is_marked = np.fromiter(map(str.startswith, cells, itertools.repeat(starts)), bool, len(cells))
-    return is_marked | ~np.fromiter(map(bool, cells), bool, len(cells))
+    `is_text` says that they come from a file, so that they are read as `read_state` reads them.
+    """
+    kinds = set(map(type, cells))
+    if kinds == {int}:
+        return cells if max(map(abs, cells)) < 2**63 else None
+    if kinds != {str}:
+        return None
+    if not is_text:
+        return cells
+    if (text := "\0" + "\0".join(cells := all_trimmed(cells))).count("\0") != len(cells):
+        return None
+    if _ALL_WHOLE.fullmatch(text):
+        return list(map(int, cells))
+    return None if _MORE_THAN_NAME.search(text) else cells
 
 
 def read_state(cell: Any) -> State:
@@ -268,6 +259,8 @@ class Notation:
 
     def reward(self, cell: Any) -> Distribution:
         """The law in a cell. With decimal commas, semicolons may separate its arguments."""
+        if isinstance(cell, str) and _UNSIGNED.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell):
+            return Constant(literal(cell))
         if is_duration(cell):
             return as_distribution(in_unit(cell, self.unit))
         text = self.number(self._amount(cell) if isinstance(cell, str) else cell)

@@ -9,9 +9,10 @@ import numpy as np
 
 from hybrid.distributions.base import Distribution
 from hybrid.errors import ModelError, quote
-from hybrid.formats.cells import Notation, plain_floats
+from hybrid.formats.cells import Notation
 from hybrid.formats.headers import Header
 from hybrid.formats.numbers import Column, Weights, Where, converted_at, weights_of
+from hybrid.formats.numerals import plain_floats
 from hybrid.model.clocks import CHANCE, CLOCK, RATE
 from hybrid.model.matrices import as_floats, objects
 from hybrid.model.transitions import INDEX

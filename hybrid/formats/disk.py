@@ -31,8 +31,9 @@ def read_bytes(path: Path) -> bytes:
     """The file's content, up to 1 GiB. A pipe states no size, so the reading is capped too."""
     try:
         with path.open("rb") as file:
-            if os.fstat(file.fileno()).st_size <= MAX_FILE_BYTES:
-                content = b"".join(itertools.islice(iter(lambda: file.read(2**24), b""), 65))
+            if (size := os.fstat(file.fileno()).st_size) <= MAX_FILE_BYTES:
+                pieces = iter(lambda: file.read(max(size, 2**24)), b"")
+                content = b"".join(itertools.islice(pieces, MAX_FILE_BYTES // max(size, 2**24) + 1))
                 if len(content) <= MAX_FILE_BYTES:
                     return content
     except (OSError, ValueError) as error:

@@ -10,7 +10,8 @@ import numpy as np
 
 from hybrid.distributions.base import FAMILIES
 from hybrid.errors import ModelError, quote, suggest
-from hybrid.formats.cells import all_trimmed, plain_floats
+from hybrid.formats.cells import all_trimmed
+from hybrid.formats.numerals import plain_floats
 from hybrid.model.transitions import INDEX
 from hybrid.scalars.expressions import Scalar, decimal_of, spell, to_float
 from hybrid.scalars.reader import as_scalar

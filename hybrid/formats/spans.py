@@ -16,7 +16,8 @@ _WORD = 8
 """Cells are compared this many bytes at a time. So as many spare bytes follow the last cell."""
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], np.uint64)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_CELLS_PER_BATCH = 2**13
+_CELLS_PER_BATCH = 2**12
+_BYTES_PER_PIECE = 2**18
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,14 @@ class Spans:
         return is_equal
 
     def distinct(self, *places: int) -> tuple[list[str], Array]:
-        """The distinct cells of these columns, read row by row, and each cell's index among them."""
-        starts = self.starts[:, places].ravel()
-        sizes = self.ends[:, places].ravel() - starts
+        """The distinct cells of these columns, row by row, and each cell's index among them."""
+        starts, ends = (each.take(places, axis=1).ravel() for each in (self.starts, self.ends))
+        sizes = ends - starts
         first = _first_alike(self.data, starts, sizes)
-        is_first = first == np.arange(len(first))
-        codes = (np.cumsum(is_first, dtype=INDEX) - 1)[first]
-        return _texts(self.data, starts[is_first], sizes[is_first]), codes
+        used = np.flatnonzero(first == np.arange(len(first), dtype=INDEX))
+        codes = np.empty(len(first), INDEX)
+        codes[used] = np.arange(len(used), dtype=INDEX)
+        return _texts(self.data, starts[used], sizes[used]), codes.take(first)
 
     def without(self, is_dropped: Array) -> Self:
         """The table of the other rows."""
@@ -88,13 +90,22 @@ class Lines:
     """A text that is cut at its line ends. It has no NUL, and no carriage return."""
 
     def __init__(self, text: str) -> None:
-        self.data = text.encode() + b"\n"[text.endswith("\n") :] + bytes(_WORD)
+        self.data = text.encode() + (b"\n"[text.endswith("\n") :] + bytes(_WORD))
         self._bytes = np.frombuffer(self.data, np.uint8)
-        self._ends = np.flatnonzero(self._bytes == _LINE_END)
-        self._starts = np.concatenate([[0], self._ends[:-1] + 1])
+        self._ends = self._find(_LINE_END)
+        self._starts = np.insert(self._ends[:-1] + 1, 0, 0)
 
     def __len__(self) -> int:
         return len(self._ends)
+
+    def _find(self, byte: int) -> Array:
+        """Where a byte stands. The text is searched in pieces that fit the processor's cache."""
+        kind = np.int32 if len(self.data) < 2**30 else np.int64
+        found = [np.empty(0, kind)]
+        for begin in range(0, len(self.data) if byte in self.data else 0, _BYTES_PER_PIECE):
+            piece = self._bytes[begin : begin + _BYTES_PER_PIECE]
+            found.append(np.flatnonzero(piece == byte).astype(kind) + begin)
+        return np.concatenate(found)
 
     def texts(self, lines: Array) -> list[str]:
         """The lines of these indices."""
@@ -107,9 +118,9 @@ class Lines:
         has a quote anywhere but at both ends of a cell.
         """
         data = self._bytes
-        quotes = np.flatnonzero(data == _QUOTE) if _QUOTE in self.data else np.empty(0, int)
+        quotes = self._find(_QUOTE)
         quotes_before = quotes.searchsorted(self._starts)
-        cuts = np.flatnonzero(data == ord(delimiter))
+        cuts = self._find(ord(delimiter))
         if len(quotes):
             quotes_passed = quotes.searchsorted(cuts) - quotes_before[self._ends.searchsorted(cuts)]
             cuts = cuts[quotes_passed % 2 == 0]
@@ -117,7 +128,7 @@ class Lines:
         is_kept = (counts == width - 1) & (self._ends - self._starts < csv.field_size_limit())
         is_kept[:top] = False
         lines = np.flatnonzero(is_kept)
-        starts, ends = np.empty((2, len(lines), width), np.int32 if len(data) < 2**31 else int)
+        starts, ends = np.empty((2, len(lines), width), cuts.dtype)
         ends[:, :-1] = cuts[np.repeat(is_kept, counts)].reshape(-1, width - 1)
         ends[:, -1] = self._ends[lines]
         starts[:, 0] = self._starts[lines]
@@ -136,14 +147,18 @@ class Lines:
 
 
 def _words(data: bytes, starts: Array, sizes: Array) -> Iterator[tuple[Array | slice, Array]]:
-    """For the first word of the cells, the second and so on: which cells have one, and those words."""
+    """For the cells' first word, their second and so on: which cells have one, and those words."""
     words = np.ndarray(len(data) - _WORD + 1, "<u8", data, strides=(1,))
     cells: Array | slice = slice(None)
     while len(starts):
-        yield cells, words[starts] & _MASKS[np.minimum(sizes, _WORD)]
-        if not (is_longer := sizes > _WORD).all():
-            cells = np.flatnonzero(is_longer) if isinstance(cells, slice) else cells[is_longer]
-            starts, sizes = starts[is_longer], sizes[is_longer]
+        word, least = words[starts], sizes.min()
+        if least < _WORD:
+            word &= _MASKS.take(sizes, mode="clip")
+        yield cells, word
+        if least <= _WORD:
+            longer = np.flatnonzero(sizes > _WORD)
+            cells = longer if isinstance(cells, slice) else cells[longer]
+            starts, sizes = starts[longer], sizes[longer]
         starts, sizes = starts + _WORD, sizes - _WORD
 
 
@@ -154,32 +169,29 @@ def _first_alike(data: bytes, starts: Array, sizes: Array) -> Array:
     answer does not rest on the hash being good.
     """
     count = len(starts)
-    keys = np.zeros(count, np.uint64)
-    for cells, word in _words(data, starts, sizes):
-        word ^= keys[cells]
-        word *= _MIXER
-        word ^= word >> np.uint64(32)
-        word *= _MIXER
-        keys[cells] = word
+    keys, words = np.zeros(count, np.uint64), list(_words(data, starts, sizes))
+    for cells, word in words:
+        keys[cells] ^= keys[cells] >> 29
+        keys[cells] ^= word
+        keys[cells] *= _MIXER
     # The index rides in the low bits, since sorting is several times as fast as `argsort`.
     low = np.uint64(2 ** count.bit_length() - 1)
     keys &= ~low
     keys |= np.arange(count, dtype=np.uint64)
     keys.sort()
-    order = (keys & low).astype(INDEX)
-    is_head = np.ones(count, bool)
-    is_head[1:] = (keys[1:] ^ keys[:-1]) > low
-    heads, first = np.flatnonzero(is_head), np.empty(count, INDEX)
+    order = keys.astype(INDEX) & INDEX(low)
+    keys &= ~low
+    heads = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    if len(heads) >= count:
+        return np.arange(count, dtype=INDEX)
+    first = np.empty(count, INDEX)
     first[order] = np.repeat(order[heads], np.diff(heads, append=count))
 
-    later = np.flatnonzero(first != np.arange(count))
-    theirs = first[later]
-    differs = sizes[later] != sizes[theirs]
-    shared = np.minimum(sizes[later], sizes[theirs])
-    both = (_words(data, starts[each], shared) for each in (later, theirs))
-    for (cells, word), (_, other) in zip(*both, strict=True):
-        differs[cells] |= word != other
-    strays, seen = later[differs], dict[str, int]()
+    differs = sizes != sizes.take(first) if len(words) > 1 else np.zeros(count, bool)
+    for cells, word in words:
+        keys[cells] = word
+        differs[cells] |= word != keys.take(first[cells])
+    strays, seen = np.flatnonzero(differs), dict[str, int]()
     texts = _texts(data, starts[strays], sizes[strays])
     first[strays] = list(map(seen.setdefault, texts, strays.tolist()))
     return first
@@ -193,7 +205,7 @@ def _texts(data: bytes, starts: Array, sizes: Array) -> list[str]:
         steps = sizes[part] + 1
         stops = np.cumsum(steps)
         picks = np.repeat(starts[part] - (stops - steps), steps) + np.arange(stops[-1])
-        joined = np.frombuffer(data, np.uint8)[picks]
+        joined = np.frombuffer(data, np.uint8).take(picks)
         joined[stops - 1] = 0
         return joined[:-1].tobytes().decode().split("\0")
 

@@ -23,7 +23,7 @@ from hybrid.formats.cells import (
     Notation,
     all_trimmed,
     currencies_in,
-    may_be_more_than_names,
+    plain_states,
     read_state,
     trimmed,
 )
@@ -35,7 +35,6 @@ from hybrid.formats.numbers import (
     Weights,
     Where,
     converted,
-    converted_at,
     distinct,
     require_parameters,
 )
@@ -211,11 +210,16 @@ class _Table:
         def read(cell: Any) -> State:
             return cell if isinstance(cell, str) and not self.is_text else read_state(trimmed(cell))
 
-        cells = all_trimmed(cells) if self.is_text else cells
-        marked = np.flatnonzero(may_be_more_than_names(cells))
-        names = converted_at(marked, cells, codes, read, lambda i: self.where(ends[i % 2])(i // 2))
-        states, places = _states(names, self.keywords.get("states"))
-        source, destination = np.ascontiguousarray(places[codes].reshape(-1, 2).T)
+        names = plain_states(cells, self.is_text) or converted(
+            cells, codes, read, lambda i: self.where(ends[i % 2])(i // 2)
+        )
+        listed = self.keywords.get("states")
+        if listed is None and names == cells:  # so they are still distinct
+            states = StateNames(names)
+        else:
+            states, places = _states(names, listed)
+            codes = places[codes]
+        source, destination = np.ascontiguousarray(codes.reshape(-1, 2).T)
         return states, source, destination
 
     def reward_columns(self) -> tuple[dict[str, int], dict[int, Column]]:

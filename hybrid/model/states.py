@@ -20,7 +20,7 @@ def as_state(name: object) -> State:
     """A state's name as a plain `str` or `int`, whether it came from Python or from NumPy."""
     if isinstance(name, str):
         return str(name)
-    if isinstance(name, int | Integral) and not isinstance(name, bool) and abs(int(name)) < 2**63:
+    if isinstance(name, Integral) and not isinstance(name, bool) and abs(int(name)) < 2**63:
         return int(name)
     raise ModelError(f"{quote(name)} cannot name a state. Use a string or a 64-bit integer.")
 
@@ -40,7 +40,9 @@ class StateNames:
             self.names = range(len(names))
             return
         given = as_list(names)
-        self.names = tuple(given if set(map(type, given)) == {str} else map(as_state, given))
+        kinds = set(map(type, given))
+        is_plain = kinds == {str} or (kinds == {int} and max(map(abs, given)) < 2**63)
+        self.names = tuple(given if is_plain else map(as_state, given))
         if len(set(self.names)) < len(self.names):
             twice = next(name for i, name in enumerate(self.names) if self._positions[name] != i)
             raise ModelError(f"The state {quote(twice)} is listed twice in `states`. Keep one.")
