@@ -13,6 +13,13 @@ from hybrid.scalars.expressions import spell, to_float
 from numeric.caching import cached_property
 
 
+def _is_in_range(value: Fraction) -> bool:
+    """Whether a value is 0 or of a usable size. Comparing it with floats exactly is slow."""
+    return (
+        not value or 1e-299 < abs(to_float(value)) < 1e299 or 1 / LARGEST <= abs(value) <= LARGEST
+    )
+
+
 class ByMoments(ContinuousFamily):
     """A family that takes either its usual arguments, or `mean=` and `sd=`.
 
@@ -60,7 +67,7 @@ class ByMoments(ContinuousFamily):
     def check(self) -> None:
         super().check()
         self.require(
-            all(not each or 1 / LARGEST <= abs(each) <= LARGEST for each in self.exact),
+            all(map(_is_in_range, self.exact)),
             "the mean and the sd are too far apart in size for this family",
         )
 

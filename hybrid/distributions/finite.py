@@ -44,7 +44,9 @@ class Finite(Distribution):
     def check(self) -> None:
         for value, _ in self.weighted_values:
             rule = "a value is above 1e300 in size; use a larger unit"
-            self.require(abs(evaluate(value)) <= LARGEST, rule)
+            self.require(
+                abs((number := evaluate(value)).numerator) < 1e299 or abs(number) <= LARGEST, rule
+            )
 
     @property
     def is_signed(self) -> bool:

@@ -13,6 +13,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from numbers import Integral, Rational, Real
 from typing import Any, NoReturn
 
@@ -41,11 +42,15 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|\S)|(?P<end>\Z))"
 )
 
+_signature = cache(inspect.signature)
+
 
 def as_scalar(value: object) -> Scalar:
     """A number, a string or a SymPy expression as an exact scalar."""
     if isinstance(value, Expression):
         return value
+    if type(value) is Fraction:
+        return checked(value)
     if isinstance(value, str):
         value = read(value)
         if isinstance(value, Fraction | Expression):
@@ -99,22 +104,19 @@ class _Reader:
     """A recursive-descent parser that works out the value as it reads.
 
     `sum`, `product`, `signed` and `atom` are the rules of the grammar in the module's docstring.
-    `match` holds the next token.
+    `match` holds the next token, and `token` is its text.
     """
 
     def __init__(self, text: str, families: Mapping[str, Callable], named: Callable) -> None:
         self.text, self.families, self.named = text, families, named
         self.nesting = 0
         self.match = self.scan(0)
+        self.token = self.match.group().lstrip()
 
     def scan(self, position: int) -> re.Match:
         match = _TOKEN.match(self.text, position)
         assert match  # the pattern takes any character, and the end
         return match
-
-    @property
-    def token(self) -> str:
-        return self.match.group().lstrip()
 
     def take(self, *signs: str) -> str:
         """Move past the token and return it; with `signs`, only if it is one of them."""
@@ -122,6 +124,7 @@ class _Reader:
         if signs and token not in signs:
             return ""
         self.match = self.scan(self.match.end())
+        self.token = self.match.group().lstrip()
         return token
 
     def fail(self, expected: str) -> NoReturn:
@@ -232,7 +235,7 @@ class _Reader:
             if len(arguments) != 1 or keywords:
                 raise ModelError(f"{name} takes one number, as in {name}(2).")
             return combine(name, as_scalar(arguments[0]))
-        signature = inspect.signature(self.families[name])
+        signature = _signature(self.families[name])
         try:
             signature.bind(*arguments, **keywords)
         except TypeError as error:
