@@ -14,7 +14,7 @@ from scipy import sparse
 
 from numeric.arrays import TINY, Array, Tick
 from numeric.jit import Loop
-from numeric.lattice import layout
+from numeric.lattice import layout, skewing
 from numeric.lattice.layout import DEEP, GEOMETRIC, TILE, Layout, Segments
 from numeric.lattice.system import Forcing, LatticeSystem, Solution
 from numeric.linear.gth import Factors, substitute
@@ -23,7 +23,6 @@ _OPERATIONS_PER_CALL = 3e7
 """A call of the compiled loop returns after about this much work, so that Ctrl-C is prompt."""
 _OPERATIONS_PER_THREAD = 1.2e5
 """A lattice point with less work than this for each thread does not repay waking them."""
-_SKEWED_POINTS = 8
 _FEWEST_TILES_TO_SKEW = 12
 
 
@@ -49,7 +48,17 @@ def solve(
             run(start, stop, first_tile, last_tile, finish, plan, free, watching, x, watched)
 
     threads = int(min(threads, tiles, work.sum() / _OPERATIONS_PER_THREAD))
-    if threads > 1:
+    skew = _skew(system, free, watch, rank)
+    if skew and (threads <= 1 or skewing.most_threads(tiles, skew) > 1):
+        run = _RUN_SKEWED.ready_for(interpreted)
+
+        def sweep(part: skewing.Part) -> None:
+            with np.errstate(under="ignore"):
+                run(*part, skew, plan, watching, x, watched)
+
+        most_fills = _OPERATIONS_PER_CALL / work.max()
+        skewing.carry_out(sweep, plan.tiles.wakes, count, skew, most_fills, threads, tick)
+    elif threads > 1:
         done = np.append(0, np.cumsum(work))
         with ThreadPoolExecutor(threads - 1) as pool:
             for r in range(count):
@@ -62,18 +71,6 @@ def solve(
                     each.result()
                 advance(r, r + 1, 0, 0, True)
                 tick((r + 1) / count)
-    elif skew := _skew(system, free, watch, rank):
-        run = _RUN_SKEWED.ready_for(interpreted)
-        stride = max(1, int(_OPERATIONS_PER_CALL / (_SKEWED_POINTS * work.max())))
-        for r in range(0, count, _SKEWED_POINTS):
-            stop = min(r + _SKEWED_POINTS, count)
-            awake = int(plan.tiles.wakes.searchsorted(stop))
-            fronts = awake + skew * (stop - r - 1)
-            for front in range(0, fronts, stride):
-                last = min(front + stride, fronts)
-                with np.errstate(under="ignore"):
-                    run(r, stop, front, last, skew, plan, watching, x, watched)
-                tick((r + (stop - r) * last / fronts) / count)
     else:
         stride = max(1, int(_OPERATIONS_PER_CALL / (work.sum() + free.entries + 20)))
         for r in range(0, count, stride):
@@ -109,9 +106,7 @@ def _run_skewed(
 ) -> None:
     """Several lattice points in one pass over the tiles, each point `skew` tiles behind the last.
 
-    This is time skewing. The values that a tile reads are ready when its turn comes, and its arrays
-    come from the cache for all but the first of those points. The *front* is the tile that the
-    first point has reached, and one call moves it over a part of the pass.
+    The first four arguments are a `skewing.Part`, whose module explains the order.
     """
     (watch_start, watch_state, watch_weight), scratch = watching, np.empty(plan.widest)
     tiles = plan.tiles

@@ -7,7 +7,7 @@ from scipy import sparse
 import smrm
 from benchmarks.baselines import lattice
 from benchmarks.grids import Walled
-from numeric.lattice import recurrence
+from numeric.lattice import recurrence, skewing
 from numeric.linear import sound_iteration
 from numeric.linear.gth import EliminationPlan
 from smrm import dist
@@ -113,13 +113,16 @@ def test_several_points_in_one_pass_give_the_same_as_one_at_a_time(monkeypatch):
         target=0,
     )
 
-    def masses():
-        with smrm.options(threads=1):
+    def masses(threads=1):
+        with smrm.options(threads=threads):
             return smrm.solve(model, method="recurrence").pmf(np.arange(131))
 
     skews, find = [], recurrence._skew
     monkeypatch.setattr(recurrence, "_skew", lambda *given: skews.append(find(*given)) or skews[0])
     skewed = masses()
+    monkeypatch.setattr(skewing, "most_threads", lambda *given: 3)
+    monkeypatch.setattr(recurrence, "_OPERATIONS_PER_THREAD", 1000)
+    assert np.array_equal(masses(threads=3), skewed)
     monkeypatch.setattr(recurrence, "_skew", lambda *given: 0)
     assert skews[0] > 0
     assert skewed.sum() > 0.5
