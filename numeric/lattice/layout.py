@@ -93,7 +93,8 @@ def arrange(system: LatticeSystem, forcing: Forcing) -> tuple[Layout, Array, Arr
     """The layout, each state's place in it, and each tile's work for one lattice point."""
     rank, wakes = _order(system, forcing)
     first_state = np.minimum(np.arange(len(wakes) + 1) * TILE, system.size)
-    segments, tile, work = _segments(system, rank)
+    awake = first_state[wakes.searchsorted(system.count)]
+    segments, tile, work = _segments(system, rank, awake)
     terms, first_term, forced_until = _terms(forcing, rank, len(wakes))
     first_segment = tile.searchsorted(np.arange(len(wakes) + 1))
     tiles = Tiles(first_state, first_segment, first_term, wakes, forced_until)
@@ -156,7 +157,13 @@ def _order(system: LatticeSystem, forcing: Forcing) -> tuple[Array, Array]:
 
 def _distinct_by_law(law: Array, key: Array, keys: int, laws: int) -> Array:
     """For each law, the number of distinct values of `key` among its transitions."""
-    pairs = np.sort(law.astype(np.int64) * keys + key)
+    pairs = np.multiply(law, keys, dtype=np.int64)
+    pairs += key
+    if laws * keys <= pairs.nbytes:  # marking them takes no more memory than sorting, and less time
+        seen = np.zeros(laws * keys, bool)
+        seen[pairs] = True
+        return np.count_nonzero(seen.reshape(laws, keys), axis=1)
+    pairs.sort()
     return np.bincount(pairs[_run_starts(pairs)] // keys, minlength=laws)
 
 
@@ -179,18 +186,24 @@ def _filters(system: LatticeSystem, law: Array, width: Array) -> tuple[Array, Ar
     return kind, np.where(is_geometric, first, last), work
 
 
-def _segments(system: LatticeSystem, rank: Array) -> tuple[Segments, Array, Array]:
-    """The segments in order of their tiles, with each one's tile and work."""
+def _segments(system: LatticeSystem, rank: Array, awake: int) -> tuple[Segments, Array, Array]:
+    """The segments in order of their tiles, with each one's tile and work.
+
+    The states from place `awake` on are 0 as far as the horizon, and get none.
+    """
     moving, size, laws = _moving(system), system.size, len(system.laws)
+    if awake < size:
+        moving &= (rank < awake)[system.source]
     source, destination = rank[system.source[moving]], rank[system.destination[moving]]
     law, tile = system.law[moving], source // TILE
     by_destination = np.zeros(laws, bool)
     if (system.lag_range[2] > 2).any() and len(law) > laws:
-        tiles = size // TILE + 1
-        shared = _distinct_by_law(
-            law, tile.astype(np.int64) * size + destination, tiles * size, laws
-        )
-        by_destination = 1.5 * shared < _distinct_by_law(law, source, size, laws)
+        sources = _distinct_by_law(law, source, size, laws)
+        by_destination = 1.5 * _distinct_by_law(law, destination, size, laws) < sources
+        if size > TILE and by_destination.any():  # a destination needs a channel in each tile
+            keys = tile.astype(np.int64) * size + destination
+            shared = _distinct_by_law(law, keys, (size // TILE + 1) * size, laws)
+            by_destination = 1.5 * shared < sources
     end = np.where(by_destination[law], destination, source)
     other = np.where(by_destination[law], source, destination)
 

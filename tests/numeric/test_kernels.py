@@ -61,6 +61,15 @@ def test_tiles_and_threads(threads, monkeypatch):
         assert 0 < total.cdf(150) < 1e-20
 
 
+@pytest.mark.parametrize("depth", [1, 8, 9, 12])
+def test_a_horizon_at_which_most_tiles_never_wake(depth):
+    walk, start = Walled(131), (130 - depth) * 131 + 65
+    total = smrm.solve(walk.model, start=start, method="recurrence", horizon=12)
+    assert total.cdf(12) == near(walk.true_cdf(12, start), rel=1e-13)
+    assert total.info.horizon == 12
+    assert total.cdf(12) > 0
+
+
 def random_system(size, seed, exit_share):
     generator = np.random.default_rng(seed)
     source = np.repeat(np.arange(size), 3)
