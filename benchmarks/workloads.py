@@ -10,6 +10,7 @@ from benchmarks import (
     exact,
     fitting,
     grids,
+    importing,
     loading,
     realistic,
     sampling,
@@ -37,6 +38,12 @@ WORKLOADS: dict[str, dict[str, Callable[[], Case]]] = {
     "joint": {"30 states, 500 x 500": dense.joint},
     "loading": {
         f"{kind}, 1e6 against 1e5": partial(loading.scaling, kind) for kind in ("csv", "tra")
+    },
+    "import": {
+        "nand, N=20, K=1": partial(importing.load, "nand", N=20, K=1),
+        "crowds, TotalRuns=5, CrowdSize=10": partial(
+            importing.load, "crowds", TotalRuns=5, CrowdSize=10
+        ),
     },
     "long": {"1e6 against 1e5": partial(dense.long, 10**6)},
     "sparse": {"317 x 317, horizon 2000": partial(grids.walled, 317, 2000, most_bytes=1e9)},

@@ -1,8 +1,9 @@
 """A DTMC, a CTMC or an MDP as PRISM and Storm list it, and the model that it means."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hybrid.distributions.continuous import Exponential
 from hybrid.distributions.finite import Constant
 from hybrid.errors import LimitError, ModelError, ModelWarning, UnsupportedError, quote, warn
 from hybrid.formats.choice_names import named_choices
-from hybrid.formats.numbers import Weights, converted, distinct, rational, weights_of
+from hybrid.formats.numbers import Column, Weights, converted, distinct, rational, weights_of
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model, record_of, with_record
 from hybrid.model.origin import TIME, Origin
@@ -43,41 +44,58 @@ def kind_error(kind: object) -> UnsupportedError:
     )
 
 
+def filled(text: str, count: int) -> Column:
+    """A column that has the same text in each of `count` rows."""
+    return Column([text] * bool(count), np.zeros(count, INDEX))
+
+
+def _extended(column: Column, text: str, count: int) -> Column:
+    values = column.values if text in column.values else [*column.values, text]
+    return Column(values, np.append(column.codes, np.full(count, values.index(text), INDEX)))
+
+
 @dataclass
 class ImportedChain:
     """A chain as a file lists it, with its numbers still as text so that no digit is lost.
 
     `weights` are probabilities, or a CTMC's rates. `lines` gives each transition's line, for
     messages, if the user has the file. A state reward has an entry for every state, and a
-    transition reward one for every transition; either is empty where a reward has no such part.
-    The rewards are numbered in the order of `state_rewards`. In an MDP, `choice` tells apart the
-    choices of each transition's source, by numbers from 0.
+    transition reward one for every transition; a reward may lack the latter. The rewards are
+    numbered in the order of `state_rewards`. In an MDP, `choice` tells apart the choices of each
+    transition's source, by numbers from 0.
     """
 
     size: int
     is_ctmc: bool
     source: Array
     destination: Array
-    weights: Sequence[str]
-    lines: Sequence[int]
-    labels: dict[str, Sequence[int]] = field(default_factory=dict)
-    state_rewards: dict[str, Sequence[str]] = field(default_factory=dict)
-    transition_rewards: dict[str, Sequence[str]] = field(default_factory=dict)
-    actions: Sequence[str] = ()
+    weights: Column
+    lines: Array | Sequence[int]
+    labels: dict[str, Array]
+    state_rewards: dict[str, Column]
+    transition_rewards: dict[str, Column]
+    actions: Column
     variables: dict[str, Array] = field(default_factory=dict)
     constants: dict[str, Fraction | bool] = field(default_factory=dict)
     is_rounded: bool = False
     formulas: dict[str, str] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)
     choice: Array | None = None
+    _read: tuple[Column, Weights] | None = field(default=None, init=False)
 
     def _line(self, i: int) -> str:
         if i < len(self.lines):
             return f"Line {self.lines[i]}"
         return f"The transition from state {self.source[i]} to {self.destination[i]}"
 
+    def numbers(self) -> Weights:
+        """The weights, read once."""
+        if self._read is None or self._read[0] is not self.weights:
+            self._read = self.weights, weights_of(*self.weights, self._line)
+        return self._read[1]
+
     def _deadlocks(self) -> Array:
-        return np.flatnonzero(~np.isin(np.arange(self.size), self.source))
+        return np.flatnonzero(np.bincount(self.source, minlength=self.size) == 0)
 
     def loop_deadlocks(self) -> None:
         """Give each state with no transition a loop, as PRISM does.
@@ -88,13 +106,13 @@ class ImportedChain:
             return
         self.source = np.append(self.source, stuck)
         self.destination = np.append(self.destination, stuck)
-        self.weights = [*self.weights, *["1"] * count]
-        self.actions = [*self.actions, *[""] * count]
+        self.weights = _extended(self.weights, "1", count)
+        self.actions = _extended(self.actions, "", count)
         if self.choice is not None:
             self.choice = np.append(self.choice, np.zeros(count, np.int64))
         for name, column in self.transition_rewards.items():
-            self.transition_rewards[name] = [*column, *["0"] * count] if column else ()
-        self.labels.setdefault("deadlock", stuck.tolist())
+            self.transition_rewards[name] = _extended(column, "0", count)
+        self.labels.setdefault("deadlock", stuck)
 
     def model(self) -> Model | DecisionModel:
         """The model with the same paths and totals.
@@ -109,12 +127,13 @@ class ImportedChain:
                     f"{self._line(outside[0])} names state {ends[outside[0]]}, but the states are "
                     f"0 to {self.size - 1}."
                 )
-        stuck = self._deadlocks().tolist()
-        if self.is_ctmc or any(
-            x[k] != "0" for x in self.state_rewards.values() if x for k in stuck
-        ):
+        stuck = self._deadlocks()
+        earned = (
+            x.values[k] for x in self.state_rewards.values() for k in np.unique(x.codes[stuck])
+        )
+        if self.is_ctmc or any(each != "0" for each in earned):
             self.loop_deadlocks()  # any other deadlock is simply absorbing
-        weights = weights_of(*distinct(self.weights), self._line)
+        weights = self.numbers()
         laws: DistinctValues[Distribution] = DistinctValues(lambda law: law)
         rates, rate_code = (
             self._exit_rates(weights) if self.is_ctmc else ([], np.zeros(self.size, INDEX))
@@ -148,16 +167,15 @@ class ImportedChain:
             choices = named_choices(source, self.choice, self.actions)
             if (np.diff(choices.state) == 0).any():
                 table = replace(table, choices=choices)
-        starts = np.unique(np.array(self.labels.get("init", [0]), np.int64))
-        labels = {name: np.array(states, np.int64) for name, states in self.labels.items()}
+        starts = np.unique(self.labels.get("init", [0]))
         model = (Model if table.choices is None else DecisionModel)(
             table,
-            labels=labels,
+            labels=self.labels,
             initial=int(starts[0]) if len(starts) else 0,
             normalize=self.is_ctmc,
             clock=TIME if self.is_ctmc else None,
         )
-        actions, action = distinct(self.actions)
+        actions, action = self.actions
         origin = Origin(
             self.variables,
             self.constants,
@@ -178,15 +196,10 @@ class ImportedChain:
 
     def _exit_rates(self, weights: Weights) -> tuple[list[Fraction], Array]:
         """The distinct exit rates, and each state's index among them."""
-        values, codes = distinct(self.weights)
+        values, codes = self.weights
         if len(codes) <= _MOST_RATES_SUMMED_EXACTLY:
-            numbers, sums = (
-                converted(values, codes, rational, self._line),
-                [Fraction(0)] * self.size,
-            )
-            for state, code in zip(self.source.tolist(), codes.tolist(), strict=True):
-                sums[state] += numbers[code]
-            return distinct([max(each, Fraction(0)) for each in sums])
+            numbers = converted(values, codes, rational, self._line)
+            return _row_sums(numbers, codes, self.source, self.size)
         floats = weights.weight
         if weights.formula is not None:
             exact = np.array([to_float(rational(each)) for each in weights.formulas])
@@ -204,8 +217,8 @@ class ImportedChain:
         rate `q / c`, or subtracts one of rate `q / -c` if `c` is negative.
         """
 
-        def amounts(texts: Sequence[str] | None, count: int, where: Callable) -> tuple[list, Array]:
-            values, codes = distinct(texts) if texts else (["0"], np.zeros(count, INDEX))
+        def amounts(texts: Column | None, count: int, where: Callable) -> tuple[list, Array]:
+            values, codes = texts or filled("0", count)
             return converted(values, codes, rational, where), codes
 
         on_states, state_code = amounts(
@@ -239,16 +252,30 @@ class ImportedChain:
         return np.array(found, INDEX)[column], held_by_state[self.source]
 
 
-def variables_of(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, Array]:
-    """Each variable's value in each state, from a row of text for each state.
+def _row_sums(
+    numbers: list[Fraction], codes: Array, source: Array, size: int
+) -> tuple[list[Fraction], Array]:
+    """The distinct sums of each state's numbers, and each state's index among them.
+
+    States that have the same numbers share one addition. A negative sum is taken as 0.
+    """
+    ordered = codes[np.argsort(source, kind="stable")].tolist()
+    ends = np.cumsum(np.bincount(source, minlength=size)).tolist()
+    rows, row = distinct([tuple(ordered[start:end]) for start, end in pairwise([0, *ends])])
+    zero = Fraction(0)
+    sums, place = distinct([max(sum((numbers[k] for k in each), zero), zero) for each in rows])
+    return sums, place[row]
+
+
+def variables_of(names: Sequence[str], columns: Iterable[Column]) -> dict[str, Array]:
+    """Each variable's value in each state, from a column of text for each variable.
 
     A variable that is neither a number nor a Boolean is left out.
     """
     found = {}
-    for name, column in zip(names, zip(*rows, strict=True), strict=False):
+    for name, (values, codes) in zip(names, columns, strict=False):
         if not name:
             continue
-        values, codes = distinct(column)
         if set(values) <= {"true", "false"}:
             found[name] = (np.array(values) == "true")[codes]
             continue

@@ -15,9 +15,11 @@ from typing import Any
 import numpy as np
 
 from hybrid.errors import ModelError, ModelWarning, quote, warn
-from hybrid.formats.chain import ImportedChain, check_size, kind_error, variables_of
-from hybrid.formats.disk import read_text, refuse_constants
-from hybrid.formats.numbers import distinct, weights_of
+from hybrid.formats.chain import ImportedChain, check_size, filled, kind_error, variables_of
+from hybrid.formats.disk import refuse_constants
+from hybrid.formats.listing import combinations, taken
+from hybrid.formats.numbers import Column, distinct
+from hybrid.formats.words import WordFile, whole
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model
 from numeric.arrays import Array
@@ -29,63 +31,6 @@ PRISM's released versions allow nothing in a `.tra` that could say so, not even 
 
 _REWARD_NAME = re.compile(r'^#\s*Reward structure:?\s*"([^"\n]*)"', re.MULTILINE)
 _OTHER_KINDS = ("pomdp", "ma", "smg", "imdp", "idtmc", "lts")
-
-
-class _File:
-    """A file's `rows` of words, without blank lines and comments, and their line `numbers`."""
-
-    def __init__(self, path: Path) -> None:
-        self.text = read_text(path)
-        words = list(map(tuple, map(str.split, self.text.split("\n"))))
-        self.numbers = [k for k, row in enumerate(words, 1) if row and row[0][0] != "#"]
-        self.rows = [words[k - 1] for k in self.numbers]
-
-    def pop_first(self) -> tuple[str, ...]:
-        if not self.rows:
-            raise ModelError("The file is empty.")
-        self.numbers.pop(0)
-        return self.rows.pop(0)
-
-    def fail(self, i: int, expected: str) -> ModelError:
-        return ModelError(
-            f"Line {self.numbers[i]} is {quote(' '.join(self.rows[i]))}. Give {expected}."
-        )
-
-    def states(
-        self, column: int, widths: tuple[int, ...], expected: str, size: int = 2**40
-    ) -> Array:
-        """A column of states below `size`. Each row's number of words must be among `widths`."""
-        try:
-            if set(map(len, self.rows)) <= set(widths):
-                found = np.fromiter(
-                    (int(row[column]) for row in self.rows), np.int64, len(self.rows)
-                )
-                if ((found >= 0) & (found < size)).all():
-                    return found
-        except (ValueError, OverflowError):
-            pass
-        wrong = (
-            k
-            for k, row in enumerate(self.rows)
-            if len(row) not in widths or _whole(row[column], size) is None
-        )
-        raise self.fail(next(wrong), expected)
-
-    def check_count(self, header: tuple[str, ...]) -> None:
-        if _whole(header[-1]) != len(self.rows):
-            raise ModelError(
-                f"The first line promises {quote(header[-1])} entries, but {len(self.rows):,} "
-                "follow. Export the file again."
-            )
-
-
-def _whole(word: str, size: float = float("inf")) -> int | None:
-    """The word as a whole number below `size`, or None."""
-    return (
-        int(word)
-        if word.isascii() and word.isdigit() and len(word) < 40 and int(word) < size
-        else None
-    )
 
 
 def companions(path: Path) -> list[Path]:
@@ -107,17 +52,18 @@ def companions(path: Path) -> list[Path]:
 
 def read_explicit(path: Path, constants: Mapping[str, Any]) -> Model | DecisionModel:
     refuse_constants(constants)
-    chain, is_prism, has_kind = _transitions(_File(path))
-    rewards: dict[str, dict[Path, _File]] = {}
+    chain, is_prism, has_kind = _transitions(WordFile(path))
+    rewards: dict[str, dict[Path, WordFile]] = {}
     for other in companions(path):
         with _naming_file(other):
-            file, kind = _File(other), other.suffix.lower()
+            file, kind = WordFile(other), other.suffix.lower()
             if kind == ".lab":
                 chain.labels = _labels(file, chain.size)
             elif kind == ".sta":
                 chain.variables = _variables(file, chain.size)
             else:
                 rewards.setdefault(other.stem[len(path.stem) :], {})[other] = file
+    seen: set[tuple[str, bool]] = set()
     for number, files in rewards.items():
         # The two files with one number are one reward, so a name in either serves both.
         names = {k: match[1] for k, x in files.items() if (match := _REWARD_NAME.search(x.text))}
@@ -125,8 +71,8 @@ def read_explicit(path: Path, constants: Mapping[str, Any]) -> Model | DecisionM
         for other, file in files.items():
             with _naming_file(other):
                 on_states = other.suffix.lower() == ".srew"
-                _add_reward(chain, file, names.get(other, shared), on_states, is_prism)
-    if chain.labels.get(CTMC_LABEL) == [] and chain.choice is None:
+                _add_reward(chain, file, names.get(other, shared), on_states, is_prism, seen)
+    if len(chain.labels.get(CTMC_LABEL, [0])) == 0 and chain.choice is None:
         del chain.labels[CTMC_LABEL]
         chain.is_ctmc = True
     elif not has_kind:
@@ -137,7 +83,7 @@ def read_explicit(path: Path, constants: Mapping[str, Any]) -> Model | DecisionM
 def _model_of_unknown_kind(chain: ImportedChain) -> Model | DecisionModel:
     """A CTMC if a number is above 1, and otherwise a DTMC."""
     remedy = f'declare the label "{CTMC_LABEL}" in the .lab, or begin with `# Transitions (CTMC)`'
-    if (weights_of(*distinct(chain.weights), chain._line).weight > 1.00001).any():
+    if (chain.numbers().weight > 1.00001).any():
         warn(
             "The file does not say what it holds. A number above 1 can only be a rate, so it is "
             f"read as a CTMC. To say so, {remedy}.",
@@ -160,12 +106,12 @@ def _naming_file(path: Path) -> Iterator[None]:
         raise ModelError(f"In {path.name}: {error}") from None
 
 
-def _transitions(file: _File) -> tuple[ImportedChain, bool, bool]:
+def _transitions(file: WordFile) -> tuple[ImportedChain, bool, bool]:
     """The chain in a `.tra`, whether the dialect is PRISM's, and whether it names its kind."""
     header = file.pop_first()
     said = re.search(r"^#.*\((\w+)\)", file.text[:1000], re.MULTILINE)
     kind = header[0].lower() if len(header) == 1 else said[1].lower() if said else ""
-    are_counts = None not in map(_whole, header)
+    are_counts = None not in map(whole, header)
     if kind in _OTHER_KINDS or (are_counts and len(header) == 4):
         raise kind_error(kind or "pomdp")
     if is_prism := are_counts and len(header) in (2, 3):
@@ -187,67 +133,65 @@ def _transitions(file: _File) -> tuple[ImportedChain, bool, bool]:
         file.check_count(header)
     else:
         size = check_size(int(max(source.max(initial=0), destination.max(initial=0))) + 1)
-    actions = [row[width] if len(row) > width else "" for row in file.rows]
+    weights, actions = file.column(width - 1), file.column(width)
     chain = ImportedChain(
-        size,
-        kind == "ctmc",
-        source,
-        destination,
-        [row[width - 1] for row in file.rows],
-        file.numbers,
-        actions=actions,
+        size, kind == "ctmc", source, destination, weights, file.numbers, {}, {}, {}, actions
     )
-    if kind == "mdp" and file.rows:
-        chain.choice = file.states(1, widths, expected, len(file.rows))
-        labels: dict[tuple[int, int], str] = {}
-        for k, key in enumerate(zip(source.tolist(), chain.choice.tolist(), strict=True)):
-            if labels.setdefault(key, actions[k]) != actions[k]:
-                raise file.fail(k, "the same action on all the lines of a choice")
-        if is_prism and int(header[1]) != len(labels):
+    if kind == "mdp" and len(file):
+        chain.choice = file.states(1, widths, expected, len(file))
+        first, place = combinations(source, chain.choice)
+        for k in np.flatnonzero(actions.codes != actions.codes[first[place]]).tolist():
+            raise file.fail(k, "the same action on all the lines of a choice")
+        if is_prism and int(header[1]) != len(first):
             raise ModelError(
-                f"The first line promises {header[1]} choices, but {len(labels):,} follow. Export "
+                f"The first line promises {header[1]} choices, but {len(first):,} follow. Export "
                 "the file again."
             )
     return chain, is_prism, kind in ("dtmc", "ctmc", "mdp")
 
 
-def _labels(file: _File, size: int) -> dict[str, Any]:
+def _labels(file: WordFile, size: int) -> dict[str, Array]:
     """Each label's states. Storm declares labels in a `#DECLARATION`, and PRISM as `0="init"`."""
     if declared := re.match(r"\s*#DECLARATION(.*?)#END", file.text, re.DOTALL):
         names = {name: name for name in declared[1].split()}
-        skipped = sum(number <= declared[0].count("\n") + 1 for number in file.numbers)
-        del file.rows[:skipped], file.numbers[:skipped]
+        file.skip(np.count_nonzero(file.numbers <= declared[0].count("\n") + 1))
     else:
         names = dict(re.findall(r'([0-9]+)="([^"]*)"', " ".join(file.pop_first())))
     labels: dict[str, list[int]] = {name: [] for name in names.values()}
-    for k, row in enumerate(file.rows):
-        first, *keys = " ".join(row).replace(":", " ", 1).split() or [""]
-        if (state := _whole(first, size)) is None or not set(keys) <= names.keys():
+    for k, row in enumerate(file.lines()):
+        first, *keys = row.replace(":", " ", 1).split() or [""]
+        if (state := whole(first, size)) is None or not set(keys) <= names.keys():
             raise file.fail(k, "a state and labels that were declared")
         for key in keys:
             labels[names[key]].append(state)
-    return labels
+    return {name: np.array(states, np.int64) for name, states in labels.items()}
 
 
-def _variables(file: _File, size: int) -> dict[str, Array]:
-    names, rows = "".join(file.pop_first()).strip("()").split(","), []
-    for k, row in enumerate(file.rows):
-        state, _, values = "".join(row).partition(":")
-        rows.append(values.strip("()").split(","))
-        if state != str(k) or len(rows[-1]) != len(names):
+def _variables(file: WordFile, size: int) -> dict[str, Array]:
+    names = "".join(file.pop_first()).strip("()").split(",")
+    rows = []
+    for k, line in enumerate(file.lines()):
+        state, _, values = "".join(line.split()).partition(":")
+        if state != str(k) or values.count(",") != len(names) - 1:
             raise file.fail(k, f"state {k} and its {len(names)} values")
+        rows.append(values.strip("()"))
     if len(rows) != size:
         raise ModelError(f"It lists {len(rows):,} of {size:,} states. Export it again.")
-    return variables_of(names, rows)
+    cells = ",".join(rows).split(",")
+    columns = (Column(*distinct(cells[k :: len(names)])) for k in range(len(names)))
+    return variables_of(names, columns)
 
 
 def _add_reward(
-    chain: ImportedChain, file: _File, name: str, on_states: bool, is_prism: bool
+    chain: ImportedChain, file: WordFile, name: str, on_states: bool, is_prism: bool, seen: set
 ) -> None:
-    """Add a `.srew` or a `.trew` to the chain. What it does not list has the reward 0."""
+    """Add a `.srew` or a `.trew` to the chain. What it does not list has the reward 0.
+
+    `seen` holds the `name` and `on_states` of each file so far.
+    """
     by_choice = chain.choice is not None and not on_states
     if is_prism:
-        if len(header := file.pop_first()) != 2 + by_choice or _whole(header[0]) != chain.size:
+        if len(header := file.pop_first()) != 2 + by_choice or whole(header[0]) != chain.size:
             counts = "numbers of choices and of" if by_choice else "number of"
             raise ModelError(
                 f"The first line must give {chain.size} states and the {counts} entries."
@@ -265,14 +209,15 @@ def _add_reward(
             count = int(chain.choice.max()) + 1
             keys = keys * count + file.states(1, (width,), expected, count)
             wanted = wanted * count + chain.choice
-    given: dict[int, str] = {}
-    for k, (key, exists) in enumerate(
-        zip(keys.tolist(), np.isin(keys, wanted).tolist(), strict=True)
-    ):
-        if given.setdefault(key, file.rows[k][-1]) != file.rows[k][-1] or not exists:
-            raise file.fail(k, "one reward for each state, or each pair that a transition joins")
+    values, codes = file.column(width - 1)
+    listed, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    for k in np.flatnonzero((codes != codes[first[place]]) | ~np.isin(keys, wanted)).tolist():
+        raise file.fail(k, "one reward for each state, or each pair that a transition joins")
     rewards = chain.state_rewards if on_states else chain.transition_rewards
-    chain.state_rewards.setdefault(name, ())
-    if rewards.get(name):
+    if (name, on_states) in seen:
         raise ModelError(f"Another file has the reward {quote(name)} too. Rename one.")
-    rewards[name] = [given.get(key, "0") for key in wanted.tolist()]
+    seen.add((name, on_states))
+    chain.state_rewards.setdefault(name, filled("0", chain.size))
+    at = np.where(np.isin(wanted, listed), np.searchsorted(listed, wanted), -1)
+    given = Column([*values, "0"], np.append(codes[first], len(values)))
+    rewards[name] = taken(given, at)

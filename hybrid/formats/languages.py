@@ -5,7 +5,7 @@ Those are merged here into the chain, or the choices, that the file means.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from hybrid.errors import ModelError
-from hybrid.formats import drn, storm_process
+from hybrid.formats import storm_process
 from hybrid.formats.chain import ImportedChain, kind_error
 from hybrid.formats.disk import read_text
-from hybrid.formats.numbers import distinct, rational
+from hybrid.formats.listing import Listing, combinations, mapped
+from hybrid.formats.numbers import Column, rational
 from hybrid.formats.rewriting import (
     EDGE,
     FACTOR,
@@ -44,29 +45,24 @@ def _build_model(
 ) -> Model | DecisionModel:
     if source.kind not in ("dtmc", "ctmc", "mdp"):
         raise kind_error(source.kind)
-    text, reply = storm_process.build(source.text, is_jani, constants)
-    listing = drn.parse(text)
-    chain, commands = listing.chain(), _count_commands(listing)
-    if chain.labels.pop("out_of_bounds", None):
+    listing, reply = storm_process.build(source.text, is_jani, constants)
+    chain, commands = listing.chain(source.kind == "ctmc"), _count_commands(listing)
+    if len(chain.labels.pop("out_of_bounds", ())):
         raise ModelError(
             "An update takes a variable out of its range. Widen the range, or add a guard."
         )
     if source.kind == "mdp" and commands.max() > 1:
         chain.choice = _commands_of(listing, commands)
-    chain.is_ctmc, chain.lines = source.kind == "ctmc", ()
     _restore_weights(chain, commands if source.kind == "dtmc" else np.ones_like(commands))
     chain.state_rewards = {name: chain.state_rewards[name] for name in source.rewards}
     chain.transition_rewards = {
         name: chain.transition_rewards[name] for name in source.on_transitions
     }
-    if reply["is_rounded"]:
+    if "exact" not in reply and "bounds" not in reply:
         _tidy_floats(chain)
+    no_states = chain.labels.pop("deadlock")  # since each has the choice that leads nowhere
     chain.loop_deadlocks()
-    for label in reply["labels"]:
-        if label != "out_of_bounds":
-            chain.labels.setdefault(label, [])
-    for boolean in reply["booleans"]:  # one that is never false has no name in the export
-        chain.variables.setdefault(boolean, np.ones(chain.size, bool))
+    chain.labels.setdefault("deadlock", no_states)
     chain.variables = {
         name: values
         for name, values in chain.variables.items()
@@ -80,26 +76,31 @@ def _build_model(
     return chain.model()
 
 
-def _count_commands(listing: drn.Listing) -> Array:
+def _marks(listing: Listing, kind: str) -> list[Column]:
+    return [each for name, each in listing.choice_rewards.items() if name.startswith(kind)]
+
+
+def _count_commands(listing: Listing) -> Array:
     """How many of the file's own commands are enabled in each state."""
-    if not (marks := [k for k, name in enumerate(listing.names) if name.startswith(REPEAT)]):
-        return np.bincount([each[0] for each in listing.choices]) - 1  # one choice leads nowhere
-    possible = (listing.choices[k] for k in set(listing.choice))
-    owners = [state for state, _, rewards in possible if all(rewards[k] == "0" for k in marks)]
-    return np.bincount(np.array(owners, np.int64), minlength=listing.size)
+    if not (marks := _marks(listing, REPEAT)):
+        return np.bincount(listing.owner) - 1  # one choice leads nowhere
+    is_first = listing.is_possible
+    for each in marks:
+        is_first &= np.array([value == "0" for value in each.values])[each.codes]
+    return np.bincount(listing.owner[is_first], minlength=listing.size)
 
 
-def _commands_of(listing: drn.Listing, commands: Array) -> Array:
+def _commands_of(listing: Listing, commands: Array) -> Array:
     """A number for each transition's command. The parts of a split edge get the same one."""
-    if marks := [k for k, name in enumerate(listing.names) if name.startswith(EDGE)]:
-        keys = [(name, *(rewards[k] for k in marks)) for _, name, rewards in listing.choices]
-        return distinct(keys)[1][listing.choice]
-    owners = [listing.choices[k][0] for k in set(listing.choice)]
-    for state in np.flatnonzero(np.bincount(owners, minlength=listing.size) < commands).tolist():
+    if marks := _marks(listing, EDGE):
+        first, place = combinations(listing.actions.codes, *(each.codes for each in marks))
+        return np.argsort(np.argsort(first))[place[listing.choice]]
+    possible = np.bincount(listing.owner[listing.is_possible], minlength=listing.size)
+    for state in np.flatnonzero(possible < commands).tolist():
         raise ModelError(
             f"The probabilities of a command in state {state} are all 0. They must sum to 1."
         )
-    return np.array(listing.choice, np.int64)
+    return listing.choice
 
 
 def _restore_weights(chain: ImportedChain, commands: Array) -> None:
@@ -107,13 +108,15 @@ def _restore_weights(chain: ImportedChain, commands: Array) -> None:
     factors = [x for name, x in chain.transition_rewards.items() if name.startswith(FACTOR)]
     if not factors and commands.max() <= 1:
         return
+    columns, counts = [chain.weights, *factors], commands[chain.source]
+    first, place = combinations(counts, *(each.codes for each in columns))
+    numbers = [list(map(rational, each.values)) for each in columns]
 
-    def weight(row: tuple) -> str:
-        count, own, *parts = row
-        return str(rational(own) * math.prod(filter(None, map(rational, parts))) / count)
+    def weight(row: Any) -> str:
+        own, *parts = (x[each.codes[row]] for x, each in zip(numbers, columns, strict=True))
+        return str(own * math.prod(filter(None, parts)) / int(counts[row]))
 
-    rows = zip(commands[chain.source].tolist(), chain.weights, *factors, strict=True)
-    chain.weights = _each_once(weight, list(rows))
+    chain.weights = mapped(weight, Column(first.tolist(), place))
 
 
 def _tidy_floats(chain: ImportedChain) -> None:
@@ -126,12 +129,6 @@ def _tidy_floats(chain: ImportedChain) -> None:
 
     for rewards in (chain.state_rewards, chain.transition_rewards):
         for name, column in rewards.items():
-            rewards[name] = _each_once(simplest, column) if column else column
-    chain.weights = _each_once(lambda text: repr(float(rational(text))), chain.weights)
+            rewards[name] = mapped(simplest, column)
+    chain.weights = mapped(lambda text: repr(float(rational(text))), chain.weights)
     chain.is_rounded = True
-
-
-def _each_once(convert: Callable[[Any], str], cells: Sequence[Any]) -> list[str]:
-    """Convert every cell, and equal ones only once."""
-    found = {cell: convert(cell) for cell in set(cells)}
-    return [found[cell] for cell in cells]

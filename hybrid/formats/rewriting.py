@@ -36,6 +36,7 @@ _KIND = re.compile(
 )
 _REWARDS = re.compile(r'"[^"\n]*"|\b(rewards)\b(\s*"([^"\n]*)")?(?=(\s*endrewards\b)?)')
 _FORMULA = re.compile(r'"[^"\n]*"|\bformula\s+(\w+)\s*=([^;]*);')
+_REWARD_ITEMS = re.compile(r'"[^"\n]*"|\b(rewards\s*"[^"\n]*")(.*?)(?=\bendrewards\b)', re.DOTALL)
 _OPEN_CONSTANT = re.compile(r"\b(?:const|rate|prob)\s+(?:\w+\s+)?(\w+)\s*;")
 _PRISM_HEAD = "mdp module smrm_module [smrm_action] true -> 0 : true; endmodule "
 
@@ -125,6 +126,31 @@ def rewrite_jani(text: str, given: Collection[str]) -> Rewritten:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise invalid_jani(error) from None
+
+
+def with_state_rewards_on_edges(text: str, is_jani: bool) -> str:
+    """A rewritten model in which transitions earn the state rewards, for `denominators.py` to read.
+
+    stormpy shows the expressions on edges, but not those in locations.
+    """
+
+    def moved(match: re.Match) -> str:
+        if not match[1]:
+            return match[0]
+        *items, rest = match[2].split(";")
+        marked = (x if x.lstrip().startswith("[") else f"[smrm_action]{x}" for x in items)
+        return match[1] + ";".join([*marked, rest])
+
+    if not is_jani:
+        return _REWARD_ITEMS.sub(moved, text)
+    document = json.loads(text)
+    for automaton in document["automata"]:
+        places = automaton.get("locations")
+        for place in places if isinstance(places, list) else ():  # Storm reports what is amiss
+            if isinstance(place, dict) and (values := place.pop("transient-values", None)):
+                stay = {"location": place.get("name")}
+                automaton["edges"].append(stay | {"assignments": values, "destinations": [stay]})
+    return json.dumps(document, ensure_ascii=False)
 
 
 def invalid_jani(cause: Exception) -> ModelError:

@@ -1,4 +1,4 @@
-"""A script: have Storm measure a PRISM or JANI model, or build it and export it as DRN.
+"""A script: have Storm measure a PRISM or JANI model, or build it and export its arrays.
 
 It runs in a process of its own, since Storm writes to standard output, cannot be interrupted, and
 on some input aborts. It imports nothing from smrm. The request and the reply are JSON files.
@@ -6,21 +6,26 @@ on some input aborts. It imports nothing from smrm. The request and the reply ar
 
 import contextlib
 import json
+import os
 import re
+import runpy
 import sys
+from array import array
 from pathlib import Path
 from typing import Any
 
 
 def build(request: dict[str, Any]) -> dict[str, Any]:
-    """Write the DRN file, and reply with what that does not hold.
+    """Write the `archive`, and reply with what that does not hold.
 
-    The reply has the values of the `constants`, the names of the `labels` and of the `booleans`
-    among the variables, and `is_rounded`, which says whether the numbers are floats.
+    The reply has the values of the `constants`, and says how to read the archive's floats. Under
+    `bounds` is what `denominators.py` proves of them, which is tried if the model has over
+    `most_exact` transitions. Otherwise Storm's fractions are under `exact`. With neither, the model
+    has no rational numbers.
 
-    Two replies come with no file. If the request does not set exactly the open constants, those are
-    listed under `open`. If the model has over `most_states`, the reply has the numbers of `states`
-    and `transitions` that were explored.
+    Two replies come with no archive. If the request does not set exactly the open constants, those
+    are listed under `open`. If the model has over `most_states` or `most_entries`, which are states
+    and transitions together, the reply has the numbers of `states` and `transitions` explored.
     """
     import stormpy
 
@@ -35,22 +40,56 @@ def build(request: dict[str, Any]) -> dict[str, Any]:
         _options(),
         exploration_options=limit,
     ).build()
-    if model.nr_states > request["most_states"]:
-        return {"states": model.nr_states, "transitions": model.nr_transitions}
-    is_rounded = True
-    with contextlib.suppress(RuntimeError):  # rationals fail on functions such as log
-        model = stormpy.build_model[stormpy.Rational](_instantiated(request), options=_options())
-        is_rounded = False
-    export = stormpy.io.DirectEncodingExporterOptions()
-    export.output_precision = 17
-    stormpy.io.export_to_drn(model, request["drn"], options=export)
-    variables = model.state_valuations.get_all_variables()
-    return {
-        **_constants(request),
-        "labels": sorted(model.labeling.get_labels()),
-        "booleans": [each.name for each in variables if each.has_boolean_type()],
-        "is_rounded": is_rounded,
-    }
+    states, transitions = model.nr_states, model.nr_transitions
+    if states > request["most_states"] or states + transitions > request["most_entries"]:
+        return {"states": states, "transitions": transitions}
+    archive = Path(request["archive"])
+    archive.write_bytes(b"")  # which tells the parent that the model fits
+    reply: dict[str, Any] = _constants(request)
+    if transitions > request["most_exact"] and (bounds := _bounds(request)):
+        reply["bounds"] = bounds
+    else:
+        with contextlib.suppress(RuntimeError):  # rationals fail on functions such as log
+            model = stormpy.build_model[stormpy.Rational](
+                _instantiated(request), options=_options()
+            )
+        if model.is_exact:
+            reply["exact"] = _fractions(model, archive.parent)
+    export = stormpy.io.UmbExportOptions()
+    export.compression = stormpy.io.CompressionMode.NO_COMPRESSION
+    export.value_type = stormpy.io.UmbExportValueType.DOUBLE  # it fails to write rationals
+    stormpy.io.export_to_umb(model, archive, options=export)
+    return reply
+
+
+def _bounds(request: dict[str, Any]) -> list[tuple[int, int, float]] | None:
+    """The scale, the largest divisor and the error of the probabilities, and of the rewards."""
+    of_model = runpy.run_path(str(Path(__file__).with_name("denominators.py")))["of_model"]
+    try:
+        source = _instantiated(request | {"path": request["probe"]})
+        model = source if request["is_jani"] else source.to_jani()
+        model.substitute_functions()
+        found = of_model(model.substitute_constants())
+    except (RuntimeError, TypeError):  # stormpy cannot show arrays, calls and some operators
+        return None
+    return found and [(each.scale, each.largest_divisor, each.error) for each in found]
+
+
+def _fractions(model: Any, folder: Path) -> dict[str, tuple[str, list[str]]]:
+    """For each column of numbers: the file of its codes, and the distinct fractions."""
+    columns = {"weights": (entry.value for entry in model.transition_matrix)}
+    for name, reward in model.reward_models.items():
+        if reward.has_state_rewards:
+            columns[f"states {name}"] = reward.state_rewards
+        if reward.has_state_action_rewards:
+            columns[f"choices {name}"] = reward.state_action_rewards
+    found = {}
+    for number, (key, column) in enumerate(columns.items()):
+        places: dict[str, int] = {}
+        codes = array("i", (places.setdefault(text, len(places)) for text in map(str, column)))
+        (folder / f"codes-{number}").write_bytes(codes)
+        found[key] = f"codes-{number}", list(places)
+    return found
 
 
 def count(request: dict[str, Any]) -> dict[str, Any]:
@@ -155,3 +194,4 @@ def main(path: Path) -> None:
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]))
+    os._exit(0)  # unloading Storm would only keep the parent waiting
