@@ -16,6 +16,7 @@ from benchmarks import (
     sampling,
     scale,
     signed,
+    sparse_continuous,
     thesis,
     timeline,
     unbounded,
@@ -56,6 +57,13 @@ WORKLOADS: dict[str, dict[str, Callable[[], Case]]] = {
     "continuous": {
         "toy-mixture on [0, 100]": continuous.mixture,
         "coronary on [0, 1440]": continuous.coronary,
+    },
+    "sparse-continuous": {
+        "1,000 states, cdf at the mean": partial(sparse_continuous.cdf, 1000, 1.4),
+        "1,000 states, 95% quantile": partial(sparse_continuous.quantile, 1000, 4.3),
+        "10,000 states, cdf at the mean": partial(sparse_continuous.cdf, 10_000, 20.8),
+        "10,000 states, 95% quantile": partial(sparse_continuous.quantile, 10_000, 64),
+        "10 x the states": partial(sparse_continuous.growth, 10_000),
     },
     "realistic": {
         "8 disks, the median": realistic.disk_median,
