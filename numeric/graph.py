@@ -55,11 +55,15 @@ def levels(source: Array, destination: Array, roots: Array, most: int) -> tuple[
 
 def _search(source: Array, destination: Array, roots: Array) -> tuple[Array, Array]:
     """Breadth-first order and predecessors, from an extra node that leads to all roots."""
-    size, starts = len(roots), np.flatnonzero(roots).astype(source.dtype)
-    tails = np.concatenate([source, np.full(len(starts), size, source.dtype)])
-    heads = np.concatenate([destination, starts])
-    edges = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(size + 1, size + 1))
-    return csgraph.breadth_first_order(edges, size)
+    size, starts = len(roots), np.flatnonzero(roots)
+    index = sparse.get_index_dtype(maxval=size + len(source) + len(starts) + 1)
+    tails = np.concatenate([source, np.full(len(starts), size)], dtype=index, casting="unsafe")
+    heads = np.concatenate([destination, starts], dtype=index, casting="unsafe")
+    edges = sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), (size + 1, size + 1))
+    edges.has_canonical_format = True  # a search needs no sorted rows, and an edge may repeat
+    rows = edges.tocsr()
+    rows.data = np.broadcast_to(1.0, len(tails))  # SciPy would convert any other type to floats
+    return csgraph.breadth_first_order(rows, size)
 
 
 def closed_classes(matrix: sparse.csr_array) -> Array:

@@ -183,6 +183,9 @@ def reduce(
         roots = np.concatenate([roots, np.zeros(len(states) - len(roots), bool)])
 
     under_way = reachable(destination, source, target) & ~target
+    if np.count_nonzero(under_way) < len(under_way) / 2:  # the rest is then quicker without them
+        used = np.flatnonzero(under_way[source])
+        source, destination, transition = source[used], destination[used], transition[used]
     if not every_start or question.max_steps is not None:
         under_way &= reachable(source, destination, roots)
     size = np.count_nonzero(under_way)

@@ -114,10 +114,15 @@ class Steps:
         record.require_values(table.names)
         self.size = len(model.states)
         self._taken = np.flatnonzero(record.binding.probability > 0)
-        idle = np.flatnonzero(np.bincount(table.source[self._taken], minlength=self.size) == 0)
-        self.source = np.append(table.source[self._taken], idle)
-        self.destination = np.append(table.destination[self._taken], idle)
-        self.probability = np.append(record.binding.probability[self._taken], np.ones(len(idle)))
+        taken = slice(None) if len(self._taken) == len(table) else self._taken
+        idle = np.flatnonzero(np.bincount(table.source[taken], minlength=self.size) == 0)
+        self.source = np.append(table.source[taken], idle)
+        self.destination = np.append(table.destination[taken], idle)
+
+    @cached_property
+    def probability(self) -> Array:
+        given = record_of(self.model).binding.probability[self._taken]
+        return np.append(given, np.ones(len(self.source) - len(given)))
 
     @property
     def is_idle(self) -> Array:
