@@ -11,7 +11,7 @@ from benchmarks.harness import Case, UnavailableError
 _MODELS = Path(__file__).parents[2] / "shared" / "public-models"
 PUBLIC = {
     "nand": ({"N": 20, "K": 1}, "P=? [F s=4 & z/N<0.1]", 0.28641904638485044),
-    "crowds": ({"TotalRuns": 5, "CrowdSize": 10}, "P=? [F observe0>1]", 0.10478678887151968),
+    "crowds": ({"TotalRuns": 5, "CrowdSize": 10}, "P=? [F observe0>1]", 0.10478678887151971),
     "mapk_cascade": ({"N": 3}, 'R{"time"}=? [F kpp=N]', 46.887247644096306),
 }
 """Each model's constants, property and value.

@@ -1,4 +1,4 @@
-"""Linear systems `x = P x + b`, by elimination or by a sound iteration, within the limits."""
+"""Linear systems `x = P x + b`, by elimination or by a verified iteration, within the limits."""
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +8,15 @@ from hybrid.runtime.limits import current_limits
 from hybrid.runtime.progress import Progress, ticking
 from numeric.arrays import Array
 from numeric.caching import cached_property
-from numeric.graph import levels
-from numeric.linear import sound_iteration
+from numeric.graph import components
+from numeric.linear import krylov, sound_iteration
 from numeric.linear.gth import EliminationPlan, Factors
+from numeric.linear.ordering import likely_operations
 
-_LEAST_STATES_TO_ITERATE = 3000
+_LEAST_STATES_TO_ITERATE = 2000
 """A system with fewer states is eliminated without first trying iteration."""
+_USUAL_KRYLOV_STEPS = 100
+_MOST_KRYLOV_STEPS = 3000
 _TRIAL_STEPS = 400
 
 
@@ -21,8 +24,9 @@ class LinearSystem:
     """The equations `x = P x + b` for one substochastic matrix `P` and any non-negative `b`.
 
     States are eliminated without subtraction (Grassmann, Taksar and Heyman 1985), once for all
-    `b`. Where that is likely to fill the matrix in, or would pass the limits, sound value iteration
-    (Quatmann and Katoen 2018) is tried, which stops when its lower and upper bounds agree.
+    `b`. Where that is likely to fill the matrix in, a Krylov method is tried first, whose answer
+    counts only with a proof of its error. After that, and where elimination would pass the limits,
+    comes sound value iteration (Quatmann and Katoen 2018), which stops when its bounds agree.
 
     Args:
         matrix: `P`, the probabilities of the transitions among the states.
@@ -37,13 +41,15 @@ class LinearSystem:
     ) -> None:
         self.matrix, self.exits, self.subject, self.progress = matrix, exits, subject, progress
         self._factors: Factors | None = None
+        self._krylov: dict[bool, krylov.VerifiedKrylov | None] = {}
+        """The solver for `P` and that for its transpose, each None once it has failed."""
         self._iteration_failed = False
 
     def factors(self) -> Factors:
         """The elimination of `I - P`, made on first use if the limits allow it."""
         if self._factors is None:
             limits = current_limits()
-            plan = EliminationPlan(self.matrix, self.exits, limits.max_bytes)
+            plan = EliminationPlan(self.matrix, self.exits, limits.max_bytes, self._component)
             limits.require(
                 f"Eliminating states for {self.subject}",
                 "Use a smaller model",
@@ -58,48 +64,83 @@ class LinearSystem:
                     f"A loop is left with a probability below 1e-300, too small for {self.subject} "
                     "to be found in floating point. Merge the loop's states."
                 ) from None
+            self._krylov.clear()
         return self._factors
 
     def solve(self, rhs: Array) -> Array:
         """`(I - P)^-1 rhs`, each entry with a small relative error. `rhs` is non-negative."""
         if not rhs.any():
             return np.zeros(len(rhs))
-        if self._factors is None and self._prefers_iteration and not self._iteration_failed:
-            if (x := self._iterate(rhs, _TRIAL_STEPS)) is not None:
-                return x
-            self._iteration_failed = True
+        if (x := self._without_eliminating(rhs)) is not None:
+            return x
         try:
             return self.factors().solve(rhs)
         except LimitError as error:
-            if (x := self._iterate(rhs, np.inf)) is None:
+            self._allowance = np.inf
+            if (x := self._by_krylov(rhs)) is None and (x := self._iterate(rhs, np.inf)) is None:
                 raise LimitError(
                     f"{error} Iteration did not settle within the limit either."
                 ) from None
-            self._prefers_iteration, self._iteration_failed = True, False
+            self._iteration_failed = False
             return x
 
     def solve_signed(self, rhs: Array) -> Array:
         """As `solve`, for any `rhs`. The error is relative to the solution for `abs(rhs)`."""
         return self.solve(np.maximum(rhs, 0)) - self.solve(np.maximum(-rhs, 0))
 
+    def visits(self, entries: Array) -> Array:
+        """`entries (I - P)^-1`: the mean visits to each state, of paths that begin as `entries`."""
+        if self._factors is None and (x := self._by_krylov(entries, transposed=True)) is not None:
+            return x
+        return self.factors().transposed().solve(entries)
+
+    def _without_eliminating(self, rhs: Array) -> Array | None:
+        """The solution by an iteration, if one is likely to be quicker and does settle."""
+        if self._factors is not None:
+            return None
+        if (x := self._by_krylov(rhs)) is not None:
+            return x
+        # A chain that mixes quickly and is all but never left defeats the Krylov method.
+        trial = _TRIAL_STEPS * sound_iteration.cost_of_step(self.matrix)
+        if not self._iteration_failed and self._allowance > 4 * trial:
+            x = self._iterate(rhs, _TRIAL_STEPS)
+            self._iteration_failed = x is None
+        return x
+
+    def _by_krylov(self, rhs: Array, transposed: bool = False) -> Array | None:
+        """The solution by the Krylov method, or None if it is not worth trying or has no proof."""
+        cost, limits = krylov.cost_of_step(self.matrix), current_limits()
+        steps = int(min(self._allowance, limits.max_operations, 1e18) / cost.operations)
+        if steps < _USUAL_KRYLOV_STEPS or cost.memory > limits.max_bytes:
+            return None
+        if transposed not in self._krylov:
+            self._krylov[transposed] = krylov.VerifiedKrylov(self.matrix, self.exits, transposed)
+        if (solver := self._krylov[transposed]) is None:
+            return None
+        before = solver.steps
+        with ticking(self.progress, "Iterating") as tick:
+            x = solver.solve(rhs, min(steps, _MOST_KRYLOV_STEPS), tick)
+        self._allowance -= (solver.steps - before) * cost.operations
+        if x is None:
+            self._krylov[transposed] = None
+        return x
+
     def _iterate(self, rhs: Array, most_steps: float) -> Array | None:
-        """The solution by iteration, or None if it needs more steps than are allowed."""
+        """The solution by sound value iteration, or None if it needs more steps than allowed."""
         affordable = current_limits().max_operations / sound_iteration.cost_of_step(self.matrix)
         steps = int(min(most_steps, affordable, 1e9))
         with ticking(self.progress, "Iterating") as tick, np.errstate(under="ignore"):
             return sound_iteration.solve(self.matrix, self.exits, rhs, steps, tick)
 
     @cached_property
-    def _prefers_iteration(self) -> bool:
-        """Whether elimination is likely to fill the matrix in.
+    def _component(self) -> Array | None:
+        """Each state's component, if the system is large enough for iteration to be an option."""
+        return components(self.matrix) if len(self.exits) >= _LEAST_STATES_TO_ITERATE else None
 
-        The sign of that is a level of a breadth-first search that is wide for the graph's size,
-        since the states of such a level tend to end up all joined to each other.
+    @cached_property
+    def _allowance(self) -> float:
+        """The operations that iteration may still take, out of what elimination is likely to.
+
+        So many solves cost at most about twice as much as if the states were eliminated at once.
         """
-        size = len(self.exits)
-        if size < _LEAST_STATES_TO_ITERATE:
-            return False
-        edges, roots = self.matrix.tocoo(), np.arange(size) == 0
-        both_ways = np.append(edges.row, edges.col), np.append(edges.col, edges.row)
-        widths = np.diff(levels(*both_ways, roots, 100)[1], prepend=0)
-        return bool(widths.max() > max(_LEAST_STATES_TO_ITERATE / 2, 10 * np.sqrt(size)))
+        return 0.0 if self._component is None else likely_operations(self.matrix, self._component)

@@ -76,11 +76,11 @@ class LongRun:
         is_endless = is_closed & np.isinf(stay)
         counts = np.bincount(classes[is_endless], minlength=len(anchors))
         self._refuse_contest(is_closed & (counts[classes] > 1), None)
-        time = cycles.factors().transposed().solve(entries) * np.where(np.isinf(stay), 0.0, stay)
+        time = cycles.visits(entries) * np.where(np.isinf(stay), 0.0, stay)
         time = np.where(is_closed & (counts[classes] > 0), is_endless, time + process.is_absorbing)
         reach: Array = np.ones(1)
         if len(anchors) > 1:
-            entered = self._settling.factors().transposed().solve(process.start)
+            entered = self._settling.visits(process.start)
             reach = np.bincount(classes[is_closed], entered[is_closed])
         whole = np.bincount(classes[is_closed], time[is_closed])
         shares = np.where(is_closed, reach[classes] * (time / whole[classes]), 0.0)

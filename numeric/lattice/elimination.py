@@ -19,7 +19,8 @@ from numeric.arrays import Array, Cost, Tick
 from numeric.graph import components
 from numeric.lattice import series
 from numeric.lattice.system import LatticeSystem, stack
-from numeric.linear.gth import EliminationPlan, fill_reducing_rank
+from numeric.linear.gth import EliminationPlan
+from numeric.linear.ordering import fill_reducing_rank
 
 
 @dataclass

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from numeric.arrays import TINY, Array, Cost, Tick
 from numeric.graph import components
 from numeric.jit import Loop
+from numeric.linear.ordering import rank_within_components
 
 
 class Factors(NamedTuple):
@@ -114,19 +114,27 @@ def substitute(factors: Factors, x: Array) -> None:
 class EliminationPlan:
     """The plan for factoring `I - P`, whose `cost` is known before any arithmetic is done."""
 
-    def __init__(self, matrix: sparse.csr_array, exits: Array, most_bytes: float) -> None:
+    def __init__(
+        self,
+        matrix: sparse.csr_array,
+        exits: Array,
+        most_bytes: float,
+        component: Array | None = None,
+    ) -> None:
         """Order the states of `matrix`, which is `P`, and count the entries of its factors.
 
         `exits` is each row's probability of leaving, which is 1 minus its sum. The count gives up
         once the factors would take over `most_bytes`, and `cost` then shows that they do not fit.
+        `component` is `components(matrix)`, if that is known already.
         """
         self.size = len(exits)
         edges = matrix.tocoo()
         source, destination, weight = edges.row, edges.col, edges.data
-        component = components(matrix) if matrix.nnz else np.zeros(self.size, np.int32)
+        if component is None:
+            component = components(matrix) if matrix.nnz else np.zeros(self.size, np.int32)
         crosses = component[source] != component[destination]
         within = ~crosses & (source != destination)
-        rank = fill_reducing_rank(self.size, source[within], destination[within])
+        rank = rank_within_components(component, source[within], destination[within])
         rows = np.flatnonzero(np.diff(matrix.indptr))
         self.state = rows[np.lexsort((rank[rows], component[rows]))].astype(np.uint32)
         places = len(self.state)
@@ -188,30 +196,6 @@ class EliminationPlan:
         if not (pivot >= TINY).all():
             raise FloatingPointError("a pivot underflowed")
         return factors
-
-
-def fill_reducing_rank(size: int, source: Array, destination: Array) -> Array:
-    """Each state's turn in a minimum-degree order, with the hubs last."""
-    degree = np.bincount(source, minlength=size) + np.bincount(destination, minlength=size)
-    is_hub = degree > 16 + 10 * np.sqrt(size)  # minimum degree is quadratic in a hub's degree
-    kept = ~is_hub[source] & ~is_hub[destination]
-    rank = np.arange(size)
-    if size > 16 and 0 < np.count_nonzero(kept) < size**2 / 4:
-        # SciPy offers SuperLU's ordering only with a factorisation, so ask for an empty one.
-        places = (source[kept], destination[kept])
-        pattern = sparse.csc_array((np.full(len(places[0]), 1e-3 / size), places), (size, size))
-        pattern = pattern + sparse.eye_array(size, format="csc")
-        pattern.indices, pattern.indptr = sparse.safely_cast_index_arrays(pattern, np.int32)
-        rank = spilu(
-            pattern,
-            drop_tol=1,
-            fill_factor=1,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            panel_size=1,
-            options={"SymmetricMode": True},
-        ).perm_c
-    return rank + size * is_hub
 
 
 def _compressed(row: Array, column: Array, weight: Array, rows: int) -> tuple[Array, Array, Array]:
