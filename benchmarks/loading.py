@@ -1,6 +1,7 @@
-"""Reading a million transitions. The baseline is a tenth as many."""
+"""Reading a million transitions. The baseline is pandas, or a tenth as many."""
 
 import atexit
+import csv
 import shutil
 import tempfile
 from pathlib import Path
@@ -33,9 +34,44 @@ def _written(path: Path, count: int) -> Path:
     return path
 
 
-def scaling(kind: str, count: int = 10**6) -> Case:
+def _folder() -> Path:
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
+    return folder
+
+
+def _rows_misread(model: smrm.Model, path: Path) -> int:
+    """How many transitions differ at all from what Python's `csv` and `float` find in the file."""
+    table = record_of(model).table
+    names, laws = model.states, list(map(repr, table.laws))
+    columns = (table.source, table.destination, table.weight, table.rewards["reward"])
+    ours = zip(*(column.tolist() for column in columns), strict=True)
+    with path.open(newline="") as file:
+        rows = csv.reader(file)
+        next(rows)
+        return sum(
+            (names[a], names[b], p, laws[law]) != (row[0], row[1], float(row[2]), row[3])
+            for (a, b, p, law), row in zip(ours, rows, strict=True)
+        )
+
+
+def against_pandas(count: int = 10**6) -> Case:
+    """`load`, which gives a checked model, beside a plain `pandas.read_csv` of the same file."""
+    import pandas as pd
+
+    path = _written(_folder() / "table.csv", count)
+    return Case(
+        lambda: smrm.load(path),
+        lambda: pd.read_csv(path),
+        lambda model, _: _rows_misread(model, path),
+        most_error=0,
+        least_ratio=1 / 4,
+        error_unit="rows misread",
+    )
+
+
+def scaling(kind: str, count: int = 10**6) -> Case:
+    folder = _folder()
     large, small = (_written(folder / f"size-{n}-.{kind}", n) for n in (count, count // 10))
     return Case(
         lambda: smrm.load(large),

@@ -37,6 +37,7 @@ WORKLOADS: dict[str, dict[str, Callable[[], Case]]] = {
     "power": {family: partial(thesis.power, family) for family in thesis.FAMILIES},
     "sampling": {"waste, 1e6 runs": partial(sampling.waste, 10**6)},
     "joint": {"30 states, 500 x 500": dense.joint},
+    "tables": {"1e6 transitions from CSV": loading.against_pandas},
     "loading": {
         f"{kind}, 1e6 against 1e5": partial(loading.scaling, kind) for kind in ("csv", "tra")
     },
