@@ -64,7 +64,7 @@ def dense(family: str, states: int, horizon: int, method: object = "auto") -> Ca
         lambda: lattice.power_method(weighted()),
         cdf_error(weighted),
         most_error=1e-13,
-        least_ratio=20,
+        least_ratio=25,
     )
 
 
@@ -145,6 +145,7 @@ def joint(states: int = 30, budget: int = 500) -> Case:
         None,
         error,
         most_error=4,
+        error_unit="in standard errors of sampling",
         most_seconds=20,
         most_bytes=1e9,
         warm_up=lambda: smrm.check(model, query.replace(str(budget), "20")),

@@ -12,7 +12,7 @@ from hybrid.runtime.limits import current_limits
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import TINY, Array
 from numeric.caching import cached_property
-from numeric.lattice.system import Masses
+from numeric.lattice.system import Masses, MassTable
 
 LOG2_TINY = math.log2(TINY)
 
@@ -211,24 +211,26 @@ class ClosedForm(IntegerFamily):
     def atoms_of_many(cls, laws: Sequence[Self], step: Fraction, count: int) -> list[Masses]:
         stride = step.denominator
         first, top = laws[0].window[0], (count - 1) // stride
-        lasts = [int(min(law.window[1], top)) for law in laws]
-        lags: Array = np.arange(first, max(first, *lasts) + 1, dtype=lag_type(count))
+        ends = [law.window[1] for law in laws]
+        lasts = [top if end >= top else int(end) for end in ends]
+        most = max(first, *lasts)
+        lags: Array = np.arange(first, most + 1, dtype=lag_type(count))
         values, lags = lags.astype(float), lags * stride
         constants = np.array([law.constants for law in laws]).T
         with np.errstate(under="ignore", over="ignore"):
             tails = cls.tail_formula(np.array(lasts, float), *constants).tolist()
             tables = cls.mass_tables(values, constants)
         found = []
-        for law, table, last, tail in zip(laws, tables, lasts, tails, strict=True):
-            end, decay = law.window[1], law.decay if stride == 1 else 0.0
+        for law, table, last, end, tail in zip(laws, tables, lasts, ends, tails, strict=True):
+            decay = law.decay if stride == 1 else 0.0
             if end <= first:
                 found.append(single_atom(Fraction(first), step, count))
-            elif last - first + 1 == len(lags):
+            elif last == most:
                 found.append(Masses(lags, table, tail if last < end else 0.0, decay))
             else:
                 kept = slice(last - first + 1)
                 found.append(Masses(lags[kept], table[kept], tail if last < end else 0.0, decay))
-        return found
+        return MassTable(found, tables, first) if stride == 1 and first <= top else found
 
     def raw_moment(self, order: int) -> float:
         return self._moment_about(0.0, order)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse
 from numeric import fft
 from numeric.arrays import Array, Cost
 from numeric.caching import cached_property
-from numeric.lattice.system import LatticeSystem, Masses, stack
+from numeric.lattice.system import LatticeSystem, Masses, MassTable, stack
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,10 @@ class Links:
     @cached_property
     def is_dense(self) -> bool:
         """Whether a full matrix at each frequency beats a convolution for each channel."""
-        return self.size**2 <= max(16, 3 * len(self.channels[0]))
+        if self.size**2 > 3 * len(self.row):
+            return self.size <= 4
+        pairs = np.sort(self.row.astype(np.int64) * self.size + self.destination)
+        return self.size**2 <= max(16, 3 * (1 + np.count_nonzero(np.diff(pairs))))
 
     def matrix(self, masses: Array) -> sparse.csr_array:
         """The matrix of probability times the entry of `masses` for each transition's row."""
@@ -89,47 +92,76 @@ class Kernel:
     """`K` on its first `lags` lags, as a table of rows that are ready for the FFT.
 
     There is a row for each law if the links are sparse, and for each pair of states if dense.
+    `shared` is a table that already holds the laws, with the place of each in it.
     """
 
-    def __init__(self, links: Links, laws: Sequence[Masses], lags: int) -> None:
+    def __init__(
+        self,
+        links: Links,
+        laws: Sequence[Masses],
+        lags: int,
+        shared: tuple[MassTable, Array] | None = None,
+    ) -> None:
         self.links, self.laws, self.lags = links, laws, lags
-        size = links.size
-        self._pair = links.source.astype(np.int64) * size + links.destination
-        self.weights = None
-        """The probability by which each row is still to be multiplied, if there is one."""
+        self._first = 0
+        """The lag of the table's first column."""
+        self._place: Array | None = None
+        """Each pair of states' row of the table, if the links are dense and it has one law."""
+        pairs = links.size**2
+        self.weights = np.ones(pairs if links.is_dense else 0)
+        """The probability by which each pair's row is still to be multiplied."""
+        pair = links.source.astype(np.int64) * links.size + links.destination
         if not links.is_dense:
-            self.rows = stack(laws, lags)
-        elif len(np.unique(self._pair)) < len(self._pair):
-            self.rows = self.links.by_pair(len(self.laws)) @ stack(laws, lags)
+            self._table = stack(laws, lags)
+        elif not len(pair) or np.bincount(pair).max() > 1:
+            self._table = links.by_pair(len(laws)) @ stack(laws, lags)
         else:
-            self.weights = np.zeros(size * size)
-            self.weights[self._pair] = links.probability
-            self.rows = np.zeros((size * size, lags))
-            common = laws[0].lags if laws else np.empty(0)
-            pairs = zip(self._pair.tolist(), links.row.tolist(), strict=True)
-            run = self.rows[:, common[0] : common[-1] + 1] if len(common) else self.rows
-            for pair, row in pairs:
-                if laws[row].lags is common and len(common) == run.shape[1]:
-                    run[pair] = laws[row].masses
-                else:
-                    laws[row].spread(self.rows[pair])
+            self._place, self.weights = np.zeros(pairs, np.int64), np.zeros(pairs)
+            self.weights[pair] = links.probability
+            if shared and shared[0].first < lags:
+                self._first = shared[0].first
+                self._table = shared[0].table[:, : lags - self._first]
+                self._place[pair] = shared[1][links.row]
+            else:
+                self._table = stack(laws, lags)
+                self._place[pair] = links.row
 
     @classmethod
     def of(cls, system: LatticeSystem) -> Kernel:
-        links, laws = inner_links(system)
-        return cls(links, [system.laws[i] for i in laws.tolist()], system.support)
+        links, used = inner_links(system)
+        shared = (system.laws, used) if isinstance(system.laws, MassTable) else None
+        return cls(links, [system.laws[i] for i in used.tolist()], system.support, shared)
 
     def first_rows(self, lags: int) -> Array:
         """The rows with their weights, cut or padded to that many lags."""
-        rows = np.zeros((len(self.rows), lags))
-        rows[:, : self.lags] = self.rows[:, :lags]
-        return rows if self.weights is None else rows * self.weights[:, None]
+        cut = self._table[:, : max(0, lags - self._first)]
+        if self._place is not None:
+            cut = cut[self._place] * self.weights[:, None]
+        rows = np.zeros((len(cut), lags))
+        rows[:, self._first : self._first + cut.shape[1]] = cut
+        return rows
 
     def first_matrices(self, lags: int) -> Array:
         """`K` at the first lags, indexed by source, destination and lag."""
         rows = self.first_rows(lags)
         matrices = rows if self.links.is_dense else self.links.by_pair(len(self.laws)) @ rows
         return matrices.reshape(self.links.size, -1, lags)
+
+    def spectra(
+        self, length: int, start: int, stop: int, is_weighted: bool = True
+    ) -> Iterator[tuple[slice, Array]]:
+        """The spectra of the first `length` lags of some rows, as `fft.forward_in_batches`.
+
+        The slices count from `start`. Unless `is_weighted`, the caller multiplies by `weights`.
+        """
+        table, first = self._table[:, : max(0, length - self._first)], min(self._first, length)
+        if self._place is None:
+            return fft.forward_in_batches(table[start:stop], length)
+        place = self._place[start:stop]
+        is_run = (place[1:] - place[:-1] == 1).all()
+        rows = table[place[0] : place[-1] + 1] if is_run else table[place]
+        weights = self.weights[start:stop] if is_weighted else None
+        return fft.forward_in_batches(rows, length, first, weights)
 
 
 class KernelProduct:
@@ -159,13 +191,22 @@ class Convolution(KernelProduct):
 
     def __init__(self, kernel: Kernel, length: int) -> None:
         self.length = length
-        size, rows = kernel.links.size, kernel.rows[:, :length]
+        size, frequencies = kernel.links.size, length // 2 + 1
         if kernel.links.is_dense:
-            spectrum = np.empty((length // 2 + 1, size * size), complex)
-            fft.forward(rows, length, kernel.weights, out=spectrum.T)
-            super().__init__(kernel.links, spectrum.reshape(-1, size, size))
+            # Each source's part is written in one piece, and BLAS reads across those pieces.
+            by_source = np.empty((size, frequencies, size), complex)
+            step = max(1, fft.BATCH // (size * length))
+            for start in range(0, size, step):
+                piece = by_source[start : start + step].transpose(0, 2, 1)
+                # Several sources together make one batch; a single one may take many.
+                for some, spectra in kernel.spectra(length, start * size, (start + step) * size):
+                    piece[:, some] = spectra.reshape(len(piece), -1, frequencies)
+            spectrum = by_source.transpose(1, 0, 2)
         else:
-            super().__init__(kernel.links, fft.forward(rows, length))
+            spectrum = np.empty((len(kernel.laws), frequencies), complex)
+            for some, spectra in kernel.spectra(length, 0, len(spectrum)):
+                spectrum[some] = spectra
+        self.links, self.spectrum = kernel.links, spectrum
 
     def __call__(self, values: Array, start: int, stop: int) -> Array:
         """Entries `start` to `stop` of `K ⊛ values`, with a row for each state in both."""
@@ -179,10 +220,10 @@ def convolve_once(kernel: Kernel, length: int, values: Array, start: int, stop: 
     if not kernel.links.is_dense or size < 8:
         return Convolution(kernel, length)(values, start, stop)
     spectra = fft.forward(values, length)
-    products, row = np.empty_like(spectra), np.empty_like(spectra)
-    weights = np.ones(size * size) if kernel.weights is None else kernel.weights
-    for source, pairs in enumerate(range(0, size * size, size)):
-        fft.forward(kernel.rows[pairs : pairs + size, :length], length, out=row)
-        row *= spectra
-        products[source] = (weights[pairs : pairs + size] @ row.view(float)).view(complex)
+    products = np.zeros_like(spectra)
+    for source, product in enumerate(products.view(float)):
+        first, last = source * size, (source + 1) * size
+        for some, row in kernel.spectra(length, first, last, is_weighted=False):
+            row *= spectra[some]
+            product += kernel.weights[first:last][some] @ row.view(float)
     return fft.backward(products, length, start, stop)

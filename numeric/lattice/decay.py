@@ -1,8 +1,10 @@
 """Tables of exponential decay for many rates at once, without an exponential for each entry."""
 
+import math
+
 import numpy as np
 
-from numeric.arrays import TINY, Array
+from numeric.arrays import ROUND_OFF, TINY, Array
 
 _FINE = 32
 _TERMS = 34
@@ -61,5 +63,23 @@ def drops(rates: Array, x: Array, gaps: Array) -> Array | None:
     for start, stop, end in zip(cuts, cuts[1:], ends, strict=False):
         scale = np.exp(-rates * end)
         scale[scale < TINY] = 0
-        np.matmul(by_rate * scale[:, None], by_point[:, start:stop], out=table[:, start:stop])
+        terms = _terms_needed(before[start:stop].max() * top)
+        np.matmul(
+            by_rate[:, :terms] * scale[:, None],
+            by_point[:terms, start:stop],
+            out=table[:, start:stop],
+        )
     return table
+
+
+def _terms_needed(change: float) -> int:
+    """The terms of the series for `exp(change)` that leave out under a quarter of a round-off.
+
+    The share left out is the tail of a Poisson law, which past twice its mean is under twice its
+    first term. The share is smaller still at any smaller change.
+    """
+    terms, term = 0, math.exp(-change)
+    while terms < _TERMS and (terms < 2 * change or term > ROUND_OFF / 8):
+        terms += 1
+        term *= change / terms
+    return terms

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from numeric import fft
@@ -21,7 +22,7 @@ from numeric.linear.gth import Factors
 
 _MOST_FOR_INVERSE = 96
 """Up to this many states, a block is solved by one product with its inverse."""
-_INVERSE_ROWS = 288
+_INVERSE_ROWS = 640
 
 
 def solve(
@@ -66,8 +67,8 @@ def cost(system: LatticeSystem, free: Factors) -> Cost:
     operations = 4e5 + 2e3 * len(laws) + 1.2 * rows * lags + 4.0 * size * count
     memory = 8.0 * (rows * lags + 3 * size * count)
     if size <= _MOST_FOR_INVERSE:
-        operations += 8e3 * block + (size * block) ** 2 * (2 + 0.05 * size)
-        operations += count / block * (2e3 + 0.12 * (size * block) ** 2)
+        operations += 8e3 * block + (size * block) ** 2 * 0.04 * size
+        operations += count / block * (2e3 + 0.07 * (size * block) ** 2)
     else:
         entries = 0.15 * size**2 if links.is_dense else 0.8 * len(links.row)
         operations += 2e6 + count * (5e3 + entries * block / 2 + free.entries)
@@ -85,7 +86,7 @@ def _block_size(system: LatticeSystem, head: int = 0) -> int:
     It is near the quickest size, and such that repeated doubling lands just past the horizon. No
     reward is shorter than `head`, so a block of up to that length needs no solving at all.
     """
-    aim = max(4, min(128, _INVERSE_ROWS // system.size)) if system.size <= _MOST_FOR_INVERSE else 7
+    aim = max(4, min(64, _INVERSE_ROWS // system.size)) if system.size <= _MOST_FOR_INVERSE else 7
     block = fft.fast_size(system.count)
     while block > max(1.42 * aim, head) and block % 2 == 0:
         block //= 2
@@ -108,13 +109,14 @@ def _uses(width: int, widest: int, count: int) -> int:
 
 
 def _fft_length(width: int, count: int) -> int:
-    return min(2 * width, fft.fast_size(count))
+    return fft.quickest_size(count) if 2 * width >= count else 2 * width
 
 
 def _by_inverse(kernel: Kernel, free: Factors, block: int) -> Callable[[Array], None]:
     """A function that solves one block in place, by a product with the inverse of its system.
 
     That inverse is block Toeplitz, and its blocks are the terms of the power series `(I - K)^-1`.
+    Only the terms are held, so that they stay in the cache.
     """
     size = kernel.links.size
     first = free.inverse()
@@ -125,15 +127,17 @@ def _by_inverse(kernel: Kernel, free: Factors, block: int) -> Callable[[Array], 
     for k in range(1, block):
         start = (block - k) * size
         series[start - size : start] = lagged[:, size : (k + 1) * size] @ series[start:]
-    last_row = series.reshape(block, size, size).transpose(1, 0, 2).reshape(size, -1)
-    inverse = np.zeros((block, size, block * size))
-    for k in range(block):
-        inverse[k, :, : (k + 1) * size] = last_row[:, (block - 1 - k) * size :]
-    matrix = inverse.reshape(block * size, -1)
+    terms = np.ascontiguousarray(series.reshape(block, size, size).transpose(0, 2, 1))
+    terms = terms.reshape(-1, size)
+    # Row k of `windows` is the `block` points that end at point k, with zeros before the first.
+    padded = np.zeros((2 * block - 1, size))
+    windows = sliding_window_view(padded.reshape(-1), block * size)[::size]
+    copied = np.empty(windows.shape)
 
     def solve_block(x: Array) -> None:
-        flat = x.reshape(-1)
-        flat[:] = matrix @ flat
+        padded[block - 1 :] = x
+        copied[:] = windows
+        np.matmul(copied, terms, out=x)
 
     return solve_block
 

@@ -77,6 +77,18 @@ class Masses(NamedTuple):
         return Masses(points, self.tail_at(points), 0.0)
 
 
+class MassTable(list[Masses]):
+    """Laws whose masses are the rows of one table, which a solver can then read without a copy.
+
+    The columns of `table` are the lags from `first` on. Past a law's last lag, its row holds only
+    numbers below about 1e-300. The list must not be changed.
+    """
+
+    def __init__(self, laws: Sequence[Masses], table: Array, first: int) -> None:
+        super().__init__(laws)
+        self.table, self.first = table, first
+
+
 class Forcing(NamedTuple):
     """A right-hand side: term `i` adds `weight[i] * rows[row[i]]` to the state `state[i]`."""
 

@@ -118,6 +118,8 @@ def lattice_system(request: Request, step: Fraction, count: int) -> LatticeSyste
 
 def tabulate_laws(laws: list[Distribution], step: Fraction, count: int) -> list[Masses]:
     """Each law's masses, with one call for all members of a family."""
+    if len(set(map(type, laws))) == 1:
+        return type(laws[0]).atoms_of_many(laws, step, count)
     families: dict[type[Distribution], list[int]] = {}
     for i, law in enumerate(laws):
         families.setdefault(type(law), []).append(i)
