@@ -9,6 +9,7 @@ Transitions that can be free on the first axis leave the same kind of problem wi
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -61,6 +62,13 @@ class Axis:
     def spectra(self) -> Array:
         return fft.forward(self.table, self.length)
 
+    @cached_property
+    def ratios(self) -> Array | None:
+        """If every law is geometric from lag 1 or earlier, each one's ratio between its masses."""
+        if all(law.decay and len(law.lags) > 2 and law.lags[0] <= 1 for law in self.laws):
+            return np.array([law.ratio for law in self.laws])
+        return None
+
     @property
     def may_be_free(self) -> bool:
         """Whether any transition can spend nothing on this axis."""
@@ -77,6 +85,29 @@ class Axis:
             spectra *= self.spectra[law]
             spent = fft.backward(spectra, self.length, 0, self.count)
         return spent if self.is_capped else spent + self.tails[law] * values[:, :1]
+
+    def spend_and_mix(
+        self, law: Array, values: Array, pieces: Sequence["_Piece"], size: int
+    ) -> Array:
+        """The sum over the `pieces` of their weights times `spend`, with a row for each source.
+
+        The sum is taken of the spectra, so only one row for each source is transformed back.
+        """
+        mixed = np.zeros((size, self.length // 2 + 1), complex)
+        factors = self.spectra  # made now, since its FFT would overwrite a batch
+        for rows, sources, weights in pieces:
+            for _, spectra in fft.forward_in_batches(values[rows], self.length):
+                spectra *= factors[law[rows]]
+                mixed[sources] += (weights @ spectra.view(float)).view(complex)
+        return fft.backward(mixed, self.length, 0, self.count)
+
+
+class _Piece(NamedTuple):
+    """One batch of an FFT's `rows`, the states that lead to them, and with what probabilities."""
+
+    rows: slice
+    sources: Array
+    weights: sparse.csr_array
 
 
 @dataclass(frozen=True)
@@ -140,6 +171,8 @@ class _Subproblem:
         self.moves, self.is_goal, self.axes, self.factor = moves, is_goal, axes, factor
         self.shape = (len(is_goal), *(axis.count for axis in axes))
         self._factors: dict[bool, Factors] = {}
+        self._recent = np.empty(0)
+        """The sums of `_past` at the last layer, where the laws are geometric."""
 
     def solve(self, rhs: Array | None, is_open: bool, tick: Tick | None = None) -> Array:
         """`V` with a row for each state. `is_open` says that the outer axes let a goal count."""
@@ -225,16 +258,61 @@ class _Subproblem:
         weights = sparse.csr_array((moves.weight, (moves.source, channel.ravel())), shape=shape)
         return distinct[0], distinct[1:], weights
 
+    @cached_property
+    def _pieces(self) -> list[_Piece]:
+        """The channels in batches that stay in the cache while the second axis is convolved."""
+        weights = self._channels[2].tocsc()
+        step = max(1, fft.BATCH // self.axes[1].length)
+        pieces = []
+        for start in range(0, weights.shape[1], step):
+            part = weights[:, start : start + step]
+            sources, row = np.unique(part.indices, return_inverse=True)
+            shape = (len(sources), part.shape[1])
+            compact = sparse.csc_array((part.data, row, part.indptr), shape=shape).tocsr()
+            pieces.append(_Piece(slice(start, start + step), sources, compact))
+        return pieces
+
     def _history(self, values: Array, k: int) -> Array:
         """What the transitions that spend something on the first axis bring to its layer k."""
         axis, (destination, laws, weights) = self.axes[0], self._channels
         flat = values.reshape(len(values), axis.count, -1)
+        sums = self._past(flat, k)
+        if not axis.is_capped and k:
+            sums = sums + axis.tails[laws[0], k, None] * flat[destination, 0]
+        if len(self.axes) == 2 and (last := self.axes[1]).is_capped and len(last.lags) > _FEW_LAGS:
+            return last.spend_and_mix(laws[1], sums, self._pieces, len(values))
+        sums = sums.reshape(len(destination), *self.shape[2:])
+        for depth, inner in enumerate(self.axes[1:], 1):
+            moved = np.moveaxis(sums, depth, -1)
+            law = laws[depth].repeat(moved[0].size // inner.count)
+            sums = np.moveaxis(
+                inner.spend(law, moved.reshape(-1, inner.count)).reshape(moved.shape), -1, depth
+            )
+        return (weights @ sums.reshape(len(destination), -1)).reshape(len(values), *self.shape[2:])
+
+    def _past(self, flat: Array, k: int) -> Array:
+        """For each channel, the layers before k at its destination, weighted by its first law.
+
+        It is called for each k in turn. The result must not be written to.
+        """
+        axis, (destination, laws, _) = self.axes[0], self._channels
+        if k and axis.ratios is not None:
+            if k == 1:
+                self._recent = np.zeros((len(destination), flat.shape[2]))
+            step = max(1, fft.BATCH // flat.shape[2])
+            for start in range(0, len(destination), step):
+                some = slice(start, start + step)
+                newest, law = flat[destination[some], k - 1], laws[0, some]
+                newest *= axis.table[law, 1, None]
+                self._recent[some] *= axis.ratios[law, None]
+                self._recent[some] += newest
+            return self._recent
         sums = np.zeros((len(destination), flat.shape[2]))
         lags = axis.lags[(axis.lags > 0) & (axis.lags <= k)]
-        if len(lags) > _FEW_LAGS and 4 * len(lags) > len(values):
+        if len(lags) > _FEW_LAGS and 4 * len(lags) > len(flat):
             masses = axis.table[laws[0], lags[-1] : 0 : -1].copy()
-            starts = destination.searchsorted(np.arange(len(values) + 1)).tolist()
-            for state in range(len(values)):
+            starts = destination.searchsorted(np.arange(len(flat) + 1)).tolist()
+            for state in range(len(flat)):
                 some = slice(starts[state], starts[state + 1])
                 np.matmul(masses[some], flat[state, k - lags[-1] : k], out=sums[some])
         elif flat.shape[2] == 1:
@@ -244,13 +322,4 @@ class _Subproblem:
         else:
             for lag in lags.tolist():
                 sums += axis.table[laws[0], lag, None] * flat[destination, k - lag]
-        if not axis.is_capped and k:
-            sums += axis.tails[laws[0], k, None] * flat[destination, 0]
-        sums = sums.reshape(len(destination), *self.shape[2:])
-        for depth, inner in enumerate(self.axes[1:], 1):
-            moved = np.moveaxis(sums, depth, -1)
-            law = laws[depth].repeat(moved[0].size // inner.count)
-            sums = np.moveaxis(
-                inner.spend(law, moved.reshape(-1, inner.count)).reshape(moved.shape), -1, depth
-            )
-        return (weights @ sums.reshape(len(destination), -1)).reshape(len(values), *self.shape[2:])
+        return sums
