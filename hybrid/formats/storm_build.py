@@ -5,6 +5,7 @@ on some input aborts. It imports nothing from smrm. The request and the reply ar
 """
 
 import contextlib
+import gc
 import json
 import os
 import re
@@ -14,6 +15,10 @@ from array import array
 from pathlib import Path
 from typing import Any
 
+_BITS_IN_A_REWARD = 52
+_TERMS_IN_A_REWARD = 16
+"""Storm's parsers are slow on deeper brackets."""
+
 
 def build(request: dict[str, Any]) -> dict[str, Any]:
     """Write the `archive`, and reply with what that does not hold.
@@ -21,7 +26,7 @@ def build(request: dict[str, Any]) -> dict[str, Any]:
     The reply has the values of the `constants`, and says how to read the archive's floats. Under
     `bounds` is what `denominators.py` proves of them, which is tried if the model has over
     `most_exact` transitions. Otherwise Storm's fractions are under `exact`. With neither, the model
-    has no rational numbers.
+    has no rational numbers. `packed` has the variables, if rewards hold them.
 
     Two replies come with no archive. If the request does not set exactly the open constants, those
     are listed under `open`. If the model has over `most_states` or `most_entries`, which are states
@@ -35,9 +40,10 @@ def build(request: dict[str, Any]) -> dict[str, Any]:
     # Only the build in floats can be stopped at a number of states, so it goes first.
     limit = stormpy.developer.ExplicitModelBuilderOptions[float]()
     limit.exploration_state_limit = request["most_states"] + 1
+    source, packed = _with_variables_as_rewards(request)
     model = stormpy.developer.make_explicit_model_builder[float](
-        stormpy.developer.SymbolicModelDescription(_instantiated(request)),
-        _options(),
+        stormpy.developer.SymbolicModelDescription(source),
+        _options(has_valuations=not packed),
         exploration_options=limit,
     ).build()
     states, transitions = model.nr_states, model.nr_transitions
@@ -45,7 +51,7 @@ def build(request: dict[str, Any]) -> dict[str, Any]:
         return {"states": states, "transitions": transitions}
     archive = Path(request["archive"])
     archive.write_bytes(b"")  # which tells the parent that the model fits
-    reply: dict[str, Any] = _constants(request)
+    reply: dict[str, Any] = {**_constants(request), "packed": packed}
     if transitions > request["most_exact"] and (bounds := _bounds(request)):
         reply["bounds"] = bounds
     else:
@@ -54,12 +60,48 @@ def build(request: dict[str, Any]) -> dict[str, Any]:
                 _instantiated(request), options=_options()
             )
         if model.is_exact:
-            reply["exact"] = _fractions(model, archive.parent)
+            reply |= {"exact": _fractions(model, archive.parent), "packed": []}
     export = stormpy.io.UmbExportOptions()
     export.compression = stormpy.io.CompressionMode.NO_COMPRESSION
     export.value_type = stormpy.io.UmbExportValueType.DOUBLE  # it fails to write rationals
     stormpy.io.export_to_umb(model, archive, options=export)
     return reply
+
+
+def _with_variables_as_rewards(request: dict[str, Any]) -> tuple[Any, list[dict[str, Any]]]:
+    """A PRISM model with state rewards whose bits hold its variables, and the place of each.
+
+    Storm's own record of the variables can take as long as the rest of the build. It is still used
+    for JANI, and if a variable has no bounds.
+    """
+    model, path = _instantiated(request), Path(request["path"])
+    if request["is_jani"] or re.search(r":\s*int\b", text := path.read_text("utf-8")):
+        return model, []
+    modules = list(model.modules)
+    booleans = [*model.global_boolean_variables, *(x for m in modules for x in m.boolean_variables)]
+    integers = [*model.global_integer_variables, *(x for m in modules for x in m.integer_variables)]
+    packed = [{"name": each.name, "width": 1, "least": None} for each in booleans]
+    for each in integers:
+        least = each.lower_bound_expression.evaluate_as_int()
+        most = each.upper_bound_expression.evaluate_as_int()
+        if not -(2**29) < least <= most < 2**29:  # larger numbers are not all valid in PRISM
+            return model, []
+        packed.append({"name": each.name, "width": (most - least).bit_length(), "least": least})
+    sums, used, terms = [], 0, _TERMS_IN_A_REWARD
+    for each in reversed(packed):
+        if used + each["width"] > _BITS_IN_A_REWARD or terms == _TERMS_IN_A_REWARD:
+            sums.append("0")
+            used = terms = 0
+        terms += 1
+        name, least = each["name"], each["least"]
+        bits = f"({name} ? 1 : 0)" if least is None else f"({name} - ({least}))"
+        sums[-1] = f"({sums[-1]}) * {2 ** each['width']} + {bits}"
+        each["reward"], used = f"smrm_variables_{len(sums) - 1}", used + each["width"]
+    text += "".join(
+        f'\nrewards "smrm_variables_{k}" true : {each}; endrewards' for k, each in enumerate(sums)
+    )
+    (path := path.with_stem("packed")).write_text(text, "utf-8")
+    return _instantiated(request | {"path": str(path)}), packed
 
 
 def _bounds(request: dict[str, Any]) -> list[tuple[int, int, float]] | None:
@@ -119,13 +161,13 @@ def _instantiated(request: dict[str, Any]) -> Any:
     return stormpy.instantiate_constants(_parsed(request), given)[0]
 
 
-def _options() -> Any:
+def _options(has_valuations: bool = True) -> Any:
     import stormpy
 
     options = stormpy.BuilderOptions()
     options.set_build_all_reward_models()
     options.set_build_all_labels()
-    options.set_build_state_valuations()
+    options.set_build_state_valuations(has_valuations)
     options.set_build_choice_labels()
     options.set_add_out_of_bounds_state()
     options.set_scale_and_lift_transition_rewards()
@@ -178,6 +220,7 @@ def _with_constants_as_variables(request: dict[str, Any]) -> tuple[Any, dict[str
 
 
 def main(path: Path) -> None:
+    gc.disable()
     request = json.loads(path.read_text(encoding="utf-8"))
     with contextlib.suppress(ImportError, ValueError, OSError):
         import resource

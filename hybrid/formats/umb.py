@@ -37,6 +37,11 @@ def read(path: Path, reply: dict[str, Any]) -> Listing:
     size, choices = counts["#states"], counts["#choices"]
     on_weights, on_rewards = reply.get("bounds", (None, None))
 
+    words = {
+        name: np.frombuffer(files[f"annotations/rewards/{name}/states/values.bin"], "<f8")
+        for name in {each["reward"] for each in reply["packed"]}
+    }
+
     def owners(name: str, count: int) -> Array:
         lengths = np.diff(np.frombuffer(files[name], "<i8")) if name in files else 1
         return np.repeat(np.arange(count), lengths)
@@ -60,6 +65,7 @@ def read(path: Path, reply: dict[str, Any]) -> Listing:
                 f"annotations/rewards/{key}/{part}/values.bin", f"{part} {name}", count
             )
             for key, each in annotations.get("rewards", {}).items()
+            if key not in words
         }
 
     weights = numbers("branch-to-probability.bin", "weights", counts["#branches"])
@@ -68,6 +74,7 @@ def read(path: Path, reply: dict[str, Any]) -> Listing:
     labels = {"init": states("state-is-initial.bin")}
     for key, each in annotations.get("aps", {}).items():
         labels[each.get("alias", key)] = states(f"annotations/aps/{key}/states/values.bin")
+    valuations = files.get("valuations/states/valuations.bin", b"")
     return Listing(
         size,
         owners("state-to-choices.bin", size),
@@ -78,7 +85,7 @@ def read(path: Path, reply: dict[str, Any]) -> Listing:
         dict(sorted(labels.items(), key=lambda item: (item[1].min(initial=size), item[0]))),
         rewards("states", size),
         rewards("choices", choices),
-        _variables(index, files.get("valuations/states/valuations.bin", b""), size, on_rewards),
+        _unpacked(reply["packed"], words) or _variables(index, valuations, size, on_rewards),
     )
 
 
@@ -110,6 +117,16 @@ def _actions(files: dict[str, bytes], choices: int) -> Column:
     if "actions/choices/values.bin" not in files:
         return filled(names[0], choices)
     return Column(names, np.frombuffer(files["actions/choices/values.bin"], "<i4"))
+
+
+def _unpacked(packed: list[dict[str, Any]], words: dict[str, Array]) -> dict[str, Array]:
+    """The variables that rewards hold. Each has the lowest bits that earlier ones leave."""
+    left, found = {name: each.astype(np.int64) for name, each in words.items()}, {}
+    for each in packed:
+        bits = left[each["reward"]] & (2 ** each["width"] - 1)
+        left[each["reward"]] >>= each["width"]
+        found[each["name"]] = bits != 0 if each["least"] is None else bits + float(each["least"])
+    return found
 
 
 def _variables(
