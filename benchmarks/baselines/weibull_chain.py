@@ -7,7 +7,7 @@ from scipy import special
 
 
 class WeibullChain(NamedTuple):
-    """A row for each state, and a column for each way out. Paths run from 0 to one past the last."""
+    """A row for each state, and a column for each way out. Paths run from 0 to `len(shape)`."""
 
     destination: np.ndarray
     probability: np.ndarray

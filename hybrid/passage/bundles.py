@@ -48,7 +48,7 @@ class DensityGroups:
                 smooth.append(k)
             else:
                 found.append(([k], Bundle.of([panels[k]])))
-        smooth.sort(key=lambda k: (panels[k].edges[-1], len(panels[k].edges)))
+        smooth.sort(key=lambda k: (panels[k].edges[-1], panels[k].edges[0]))
         keys: Array = np.array(list(self._densities))
         for first in range(0, len(smooth), _MOST_SHARING_NODES):
             some = smooth[first : first + _MOST_SHARING_NODES]

@@ -18,6 +18,7 @@ from numeric.transform.reduction import FactoredSystem, StateReduction, plan_red
 _QUICK_UPDATES = 2e5
 _MOST_UPDATES = 5e6
 """Planning to take out states costs about a second for this many updates."""
+_FEW_UPDATES_PER_STATE = 30
 _MANY_STEPS = 1e3
 _MANY_STATES = 600
 _FEWEST_ITERATIONS = 15
@@ -42,29 +43,36 @@ class PassageTransform:
         split = self.split
         by_lu = cost_per_point(split.pointwise) if split.size > 20 else np.inf
         plan = self._plan(min(_QUICK_UPDATES, max(1000, by_lu / 12)))
-        return plan or FactoredSystem(split.pointwise, split.start, by_lu)
+        if plan:  # it loses no digits, which is worth more than what a band would save
+            return plan
+        band = split.pointwise.band
+        return FactoredSystem(split.pointwise, split.start, band.cost if band else by_lu)
 
     @cached_property
     def iterated(self) -> IteratedSystem | None:
         """The iteration, if a trial shows that it is quicker than `quickest`."""
         split, system = self.split, self.split.pointwise
-        if split.size >= _MANY_STATES and not system.is_dense:
-            # Finding the cost of LU would itself take longer than this trial.
-            if found := IteratedSystem.tried(system, split.start, _FEW_ITERATIONS):
-                return None if self._plan(_QUICK_UPDATES) else found
+        # On a large system, finding the cost of LU would itself take longer than a short trial.
+        is_large = split.size >= _MANY_STATES and not system.is_dense and not system.band
+        if is_large and (found := IteratedSystem.tried(system, split.start, _FEW_ITERATIONS)):
+            is_sparse = self._plan(min(_QUICK_UPDATES, _FEW_UPDATES_PER_STATE * split.size))
+            return None if is_sparse else found
         if not isinstance(self.quickest, FactoredSystem):
             return None
         steps = int(min(self.quickest.cost_per_point / 2 / cost_of_step(system), _MOST_ITERATIONS))
         is_hopeful = steps >= _FEWEST_ITERATIONS
         return IteratedSystem.tried(system, split.start, steps) if is_hopeful else None
 
-    def along(self, complements: Array) -> LineIteration | None:
-        """The iteration for a line of points, unless `accurate` is quicker or keeps more digits.
+    def along(self, complements: Array, most_error: float = np.inf) -> LineIteration | None:
+        """The iteration for a line of points, unless `accurate` is quicker or is needed for digits.
 
-        `complements` holds one minus each law's transform at the line's real point.
+        `complements` holds one minus each law's transform at the line's real point. `most_error` is
+        the absolute error that the transform can afford.
         """
         found = self.iterated and self.iterated.along(1 - complements)
-        return None if found and found.path_steps > _MANY_STEPS and self._careful else found
+        if not found or found.error * found.at_real_point > most_error:
+            return None
+        return None if found.path_steps > _MANY_STEPS and self._careful else found
 
     def path_sums(self, values: Array) -> Array:
         """As `StateReduction.path_sums`, or else upper bounds on those sums."""

@@ -56,21 +56,30 @@ class Bundle(NamedTuple):
     effects: Array
     """For each edge, the most by which leaving it out could change an integral; infinite if that
     matters on any line."""
+    end: float
+    """Past this point, no law's integral changes by as much as round-off."""
 
     @classmethod
     def of(cls, laws: Sequence[Panels], sf: Callable[[Array], Array] | None = None) -> "Bundle":
         """`sf` may evaluate the laws more quickly than their own functions do."""
         edges = np.concatenate([law.edges for law in laws])
         sizes = [len(law.edges) for law in laws]
-        effects = (1 - np.concatenate([law.at_edges for law in laws])) * edges
-        effects[effects > 1e-16 * np.repeat([law.median for law in laws], sizes)] = np.inf
+        tails = np.concatenate([law.at_edges for law in laws])
+        medians = np.repeat([law.median for law in laws], sizes)
+        lasts = np.cumsum(sizes) - 1
+        rights = np.roll(edges, -1)
+        rights[lasts] = edges[lasts]
+        # A panel's integral is at most its first value times its right edge.
+        end = rights[tails * rights > 1e-19 * medians].max(initial=edges.min())
+        effects = (1 - tails) * edges
+        effects[effects > 1e-16 * medians] = np.inf
         effects = np.roll(effects, -1)  # an edge matters as much as the panel after it
-        effects[np.cumsum(sizes) - 1] = np.inf
+        effects[lasts] = np.inf
         edges, places = np.unique(edges, return_inverse=True)
         most = np.zeros(len(edges))
         np.maximum.at(most, places, effects)
         sf = sf or partial(one_by_one([law.sf for law in laws]), np.arange(len(laws)))
-        return cls(laws, sf, edges, most)
+        return cls(laws, sf, edges, most, float(end))
 
 
 def gamma_complement(shape: float | Array, rate: float | Array, line: Line) -> Array:
@@ -140,7 +149,7 @@ def cost_of_densities(laws: Bundle, line: Line) -> float:
 
 def _range(laws: Bundle, line: Line) -> tuple[float, float]:
     """Before the low end every survival function is 1, and after the high end none counts."""
-    high = min(line.horizon, laws.edges[-1])
+    high = min(line.horizon, laws.end)
     low = min(high, laws.edges[0])
     return low if low > 1e-3 * _panel_width(line) else 0.0, high
 

@@ -64,6 +64,8 @@ class LineIteration(NamedTuple):
     most_steps: int
     path_steps: float
     """About the mean number of transitions on a path, as the real point weighs the paths."""
+    at_real_point: float
+    """About the transform from the start there."""
 
     @property
     def error(self) -> float:
@@ -119,8 +121,9 @@ class IteratedSystem:
         if (growth := self._growth(scaled, scaled.matrix(real))) is None:
             return None
         weights = start[:-1] * scaled.scale
-        steps = float(weights @ growth / (weights.sum() + start[-1]))
-        return LineIteration(scaled, start, self.most_steps, steps)
+        value = float(weights.sum() + start[-1])
+        steps = float(weights @ growth) / value
+        return LineIteration(scaled, start, self.most_steps, steps, value)
 
     def path_sums(self, values: Array) -> Array:
         """Upper bounds on `StateReduction.path_sums`; NaN where none can be proved."""

@@ -11,6 +11,7 @@ from numeric.arrays import Array
 from numeric.caching import cached_property
 from numeric.lattice import iteration
 from numeric.lattice.convolution import KernelProduct, Links
+from numeric.transform.banded import BandLayout
 
 _MOST_FOR_DENSE = 60
 
@@ -54,6 +55,11 @@ class Pointwise:
         """Whether dense LU is to be used, rather than sparse."""
         return self.size <= _MOST_FOR_DENSE or len(self.source) > self.size**2 / 10
 
+    @cached_property
+    def band(self) -> BandLayout | None:
+        """The layout for a band LU, if the transitions fit a narrow band."""
+        return None if self.is_dense else BandLayout.of(self.links)
+
     def direct(self, values: Array, rhs: Array | None = None) -> Array:
         """The solution by LU, with a row for each state. An `rhs` replaces `b`, and is used up."""
         links, rhs = self.links, self.rhs(values) if rhs is None else rhs
@@ -62,6 +68,9 @@ class Pointwise:
             return np.linalg.solve(matrices, rhs.T[:, :, None])[:, :, 0].T
         identity = sparse.eye_array(self.size)
         for k in range(rhs.shape[1]):
+            if self.band and (found := self.band.solve(values[:, k], rhs[:, k])) is not None:
+                rhs[:, k] = found
+                continue
             # The matrix is diagonally dominant, so its diagonal serves as pivots.
             matrix = (identity - links.matrix(values[:, k])).tocsc()
             factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0)

@@ -1,13 +1,17 @@
 """The base class of the methods for continuous rewards, and their limit on refinement."""
 
+from __future__ import annotations
+
 import contextlib
 from dataclasses import replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from hybrid.methods.base import Method
-from hybrid.methods.continuous.estimator import Estimator
-from hybrid.methods.continuous.problem import ContinuousProblem
 from hybrid.runtime.limits import current_limits, in_force
+
+if TYPE_CHECKING:
+    from hybrid.methods.continuous.estimator import Estimator
+    from hybrid.methods.continuous.problem import ContinuousProblem
 
 _SHARE_WITHOUT_TOL = 0.02
 

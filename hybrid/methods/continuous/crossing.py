@@ -64,7 +64,11 @@ class CrossingSearch:
                     "The quantile lies beyond 1e300. Use a larger unit for the rewards."
                 )
         points, heights = jumps(top)
-        grid = np.union1d(np.append(0, top * 0.5 ** np.arange(4, -1, -1.0)), points)
+        # Each octave costs a solve of its own, so none is tried below one that no goal reaches.
+        octaves = next(
+            (k for k in (1, 2) if self._reached(np.array([top * 0.5**k]))[0] < goals.min()), 4
+        )
+        grid = np.union1d(np.append(0, top * 0.5 ** np.arange(octaves, -1, -1.0)), points)
         values = np.maximum.accumulate(self._reached(grid))
         # Extend the grid towards 0, until no goal lies between 0 and the next point.
         while values[1] >= goals[goals > values[0]].min(initial=math.inf) and grid[1] > 1e-290:

@@ -45,6 +45,10 @@ _MOST_STATES_FOR_LU = 2000
 _LU_COST_PER_STATE = 1e4
 """Past that many states, LU is worth while only if it fills in so little that it costs this."""
 _NUMBERS_PER_ITERATED_TASK = 2**17
+_MOST_WIDENING = 8
+_STATES_PER_WIDENING = 200
+_NOISE_GAIN = 4e3
+"""About twice the most by which the series multiplies an error of the transform."""
 _NUDGE = 1e-4
 
 
@@ -194,7 +198,7 @@ class LaplaceEstimator(SmoothPartEstimator):
         real = values[:, 0].real
         columns = np.column_stack([real * (1 - _NUDGE), values])
         found, round_off = np.full(line.count + 1, np.nan, complex), 0.0
-        if iteration := transform.along(real):
+        if iteration := transform.along(real, (self.request.tol or DEFAULT_AIM) / _NOISE_GAIN):
             found, round_off = self._iterated(iteration, columns, work), iteration.error
         if (is_open := np.isnan(found)).any():
             current_limits().require(
@@ -211,6 +215,9 @@ class LaplaceEstimator(SmoothPartEstimator):
 
     def _direct(self, solver: StateReduction | FactoredSystem, columns: Array, work: str) -> Array:
         executor, size = self.request.executor, solver.numbers_per_point
+        if isinstance(solver, StateReduction):
+            # Each state costs some calls of NumPy for each batch, so a long plan gets wider ones.
+            size //= min(_MOST_WIDENING, 1 + len(solver.removals) // _STATES_PER_WIDENING)
         with ticking(self.request.progress, work) as tick:
             parts = in_batches(
                 _at_start, solver, columns, size, executor is not None, executor, tick
