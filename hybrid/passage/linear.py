@@ -111,7 +111,9 @@ class LinearSystem:
         """The solution by the Krylov method, or None if it is not worth trying or has no proof."""
         cost, limits = krylov.cost_of_step(self.matrix), current_limits()
         steps = int(min(self._allowance, limits.max_operations, 1e18) / cost.operations)
-        if steps < _USUAL_KRYLOV_STEPS or cost.memory > limits.max_bytes:
+        # A question often takes a few solves, and all of them share one elimination.
+        least = _USUAL_KRYLOV_STEPS * (1 if transposed in self._krylov else 2)
+        if steps < least or cost.memory > limits.max_bytes:
             return None
         if transposed not in self._krylov:
             self._krylov[transposed] = krylov.VerifiedKrylov(self.matrix, self.exits, transposed)

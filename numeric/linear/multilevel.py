@@ -153,7 +153,7 @@ def _pair(start: Array, neighbour: Array, weight: Array, group: Array) -> int:
     for i in range(len(group)):
         if group[i] >= 0:
             continue
-        free, free_weight, taken, taken_weight = i, 0.0, i, 0.0
+        free, free_weight, taken, taken_weight = np.int64(i), 0.0, np.int64(i), 0.0
         for k in range(start[i], start[i + 1]):
             j = np.int64(neighbour[k])
             if group[j] < 0 and weight[k] > 1.01 * free_weight:
