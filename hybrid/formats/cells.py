@@ -101,7 +101,7 @@ def all_trimmed(cells: Sequence[Any]) -> list:
     try:
         text = "".join(cells)
     except TypeError:
-        return list(map(trimmed, cells))
+        return list(cells if set(map(type, cells)) <= {int, float} else map(trimmed, cells))
     if blanks := "".join(blank for blank in _BLANKS if blank in text):
         return [cell.strip(blanks) for cell in cells]
     return list(cells)

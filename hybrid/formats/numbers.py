@@ -13,6 +13,7 @@ from hybrid.errors import ModelError, quote, suggest
 from hybrid.formats.cells import all_trimmed
 from hybrid.formats.numerals import plain_floats
 from hybrid.model.transitions import INDEX
+from hybrid.runtime.progress import Progress, ticking
 from hybrid.scalars.expressions import Scalar, decimal_of, spell, to_float
 from hybrid.scalars.reader import as_scalar
 from numeric.arrays import Array
@@ -25,6 +26,7 @@ Where: TypeAlias = Callable[[int], str]
 Cells: TypeAlias = Callable[..., tuple[list, Array]]
 """A table. It takes the places of columns, and gives `distinct` of their cells, read row by row."""
 
+_CELLS_PER_TICK = 1000
 _MOST_EXACT_DECIMALS = 20_000
 """Up to this many distinct numbers, a decimal that no float prints as is kept as a fraction.
 
@@ -71,11 +73,16 @@ class Column(NamedTuple):
         return type(self)([self.values[k] for k in used.tolist()], codes)
 
 
-def converted(values: Sequence[Any], codes: Array, convert: Callable, where: Where) -> list:
+def converted(
+    values: Sequence[Any], codes: Array, convert: Callable, where: Where, progress: Progress = False
+) -> list:
     """Apply `convert` to the values that `distinct` gave. An error names the first row at fault."""
     found: list = []
     try:
-        found.extend(map(convert, values))
+        with ticking(progress, "Reading the table") as tick:
+            for begin in range(0, len(values), _CELLS_PER_TICK):
+                tick(begin / len(values))
+                found.extend(map(convert, values[begin : begin + _CELLS_PER_TICK]))
     except ModelError as error:
         raise ModelError(f"{where(int(np.argmax(codes == len(found))))}: {error}") from None
     return found
@@ -151,7 +158,10 @@ def weights_of(
     try:
         is_settled &= np.fromiter(map(len, values), int, len(values)) <= longest
     except TypeError:  # some are not text
-        is_settled &= np.array([not isinstance(x, str) or len(x) <= longest for x in values], bool)
+        if set(map(type, values)) != {float}:
+            is_settled &= np.array(
+                [not isinstance(x, str) or len(x) <= longest for x in values], bool
+            )
     others = np.flatnonzero(~is_settled)
     found = converted_at(others, values, codes, number, where)
     numbers = [found[k] for k in others.tolist()]

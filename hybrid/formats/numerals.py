@@ -28,16 +28,16 @@ def plain_floats(cells: Sequence[Any]) -> Array:
         try:
             text = "\n".join(batch).encode("ascii", "replace")
         except TypeError:  # some are not text
-            found[:] = list(map(plain_float, batch))
+            found[:] = batch if set(map(type, batch)) == {float} else [*map(_plain_float, batch)]
             continue
         if text.count(b"\n") == len(batch) - 1:
             found[:] = _decimals(text)
         rest = np.flatnonzero(np.isnan(found))
-        found[rest] = [plain_float(batch[k]) for k in rest.tolist()]
+        found[rest] = [_plain_float(batch[k]) for k in rest.tolist()]
     return floats
 
 
-def plain_float(cell: Any) -> float:
+def _plain_float(cell: Any) -> float:
     """What `plain_floats` gives for one cell."""
     if isinstance(cell, float):
         return cell

@@ -266,7 +266,7 @@ class _Table:
             values = [0 if blank else x for blank, x in zip(column.is_blank, values, strict=True)]
         _check_alike(title, values)
         try:
-            places = converted(values, column.codes, laws.add, self.where(place))
+            places = converted(values, column.codes, laws.add, self.where(place), progress=None)
         except ModelError as error:
             hint = " If this column is no reward, head those that are `reward:NAME`."
             raise ModelError(f"{error}{hint * (not self.header.rewards)}") from None

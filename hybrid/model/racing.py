@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hybrid.distributions.base import Distribution
+from hybrid.distributions.continuous import Exponential
 from hybrid.distributions.finite import Constant
 from hybrid.distributions.race import Field, reading, total_of
 from hybrid.errors import ModelError, quote
 from hybrid.model.clocks import RATE, has_negative_part
 from hybrid.model.origin import TIME
+from hybrid.runtime.progress import ticking
 from hybrid.scalars.expressions import Values, decimal_of, evaluate, substitute
 from numeric.arrays import Array
 
@@ -91,10 +93,15 @@ def _holding_times(
         states, first = np.unique(table.source[rest], return_index=True)
         sums = np.bincount(table.source[rest], table.weight[rest], size)[states]
         totals, example, which = np.unique(sums, return_index=True, return_inverse=True)
-        places = [
-            place_of((decimal_of(_shortest(total)),), 0, i)
-            for total, i in zip(totals.tolist(), rest[first[example]].tolist(), strict=True)
-        ]
+        places, examples = list[int](), rest[first[example]].tolist()
+        with ticking(None, "Adding up the rates") as tick:
+            for total, i in zip(totals.tolist(), examples, strict=True):
+                tick(len(places) / len(totals))
+                rate = decimal_of(_shortest(total))
+                # A usual rate needs none of the work of a race. Any other gets its checks there.
+                places.append(
+                    place_of((Exponential(rate) if 1e-299 < total < 1e299 else rate,), 0, i)
+                )
         law[states] = np.array(places)[which]
     return law[source]
 
