@@ -47,7 +47,7 @@ class Links:
         if self.size**2 > 3 * len(self.row):
             return self.size <= 4
         pairs = np.sort(self.row.astype(np.int64) * self.size + self.destination)
-        return self.size**2 <= max(16, 3 * (1 + np.count_nonzero(np.diff(pairs))))
+        return self.size**2 <= max(16, 3 * (1 + int(np.count_nonzero(np.diff(pairs)))))
 
     def matrix(self, masses: Array) -> sparse.csr_array:
         """The matrix of probability times the entry of `masses` for each transition's row."""

@@ -22,7 +22,8 @@ from numeric.linear.gth import Factors
 
 _MOST_FOR_INVERSE = 96
 """Up to this many states, a block is solved by one product with its inverse."""
-_INVERSE_ROWS = 640
+_FEWEST_FOR_TERMS = 8
+"""From this many states, that inverse is applied by its distinct terms, which stay in the cache."""
 
 
 def solve(
@@ -67,8 +68,9 @@ def cost(system: LatticeSystem, free: Factors) -> Cost:
     operations = 4e5 + 2e3 * len(laws) + 1.2 * rows * lags + 4.0 * size * count
     memory = 8.0 * (rows * lags + 3 * size * count)
     if size <= _MOST_FOR_INVERSE:
-        operations += 8e3 * block + (size * block) ** 2 * 0.04 * size
-        operations += count / block * (2e3 + 0.07 * (size * block) ** 2)
+        making, applying = (2, 0.12) if size < _FEWEST_FOR_TERMS else (0, 0.07)
+        operations += 8e3 * block + (size * block) ** 2 * (making + 0.04 * size)
+        operations += count / block * (2e3 + applying * (size * block) ** 2)
     else:
         entries = 0.15 * size**2 if links.is_dense else 0.8 * len(links.row)
         operations += 2e6 + count * (5e3 + entries * block / 2 + free.entries)
@@ -86,7 +88,8 @@ def _block_size(system: LatticeSystem, head: int = 0) -> int:
     It is near the quickest size, and such that repeated doubling lands just past the horizon. No
     reward is shorter than `head`, so a block of up to that length needs no solving at all.
     """
-    aim = max(4, min(64, _INVERSE_ROWS // system.size)) if system.size <= _MOST_FOR_INVERSE else 7
+    rows = 288 if system.size < _FEWEST_FOR_TERMS else 640
+    aim = max(4, min(128, rows // system.size)) if system.size <= _MOST_FOR_INVERSE else 7
     block = fft.fast_size(system.count)
     while block > max(1.42 * aim, head) and block % 2 == 0:
         block //= 2
@@ -116,7 +119,6 @@ def _by_inverse(kernel: Kernel, free: Factors, block: int) -> Callable[[Array], 
     """A function that solves one block in place, by a product with the inverse of its system.
 
     That inverse is block Toeplitz, and its blocks are the terms of the power series `(I - K)^-1`.
-    Only the terms are held, so that they stay in the cache.
     """
     size = kernel.links.size
     first = free.inverse()
@@ -127,8 +129,30 @@ def _by_inverse(kernel: Kernel, free: Factors, block: int) -> Callable[[Array], 
     for k in range(1, block):
         start = (block - k) * size
         series[start - size : start] = lagged[:, size : (k + 1) * size] @ series[start:]
-    terms = np.ascontiguousarray(series.reshape(block, size, size).transpose(0, 2, 1))
-    terms = terms.reshape(-1, size)
+    apply = _by_matrix if size < _FEWEST_FOR_TERMS else _by_terms
+    return apply(series.reshape(block, size, size))
+
+
+def _by_matrix(series: Array) -> Callable[[Array], None]:
+    """Convolution in place with the matrices in `series`, last lag first, as one large matrix."""
+    block, size = series.shape[:2]
+    last_row = series.transpose(1, 0, 2).reshape(size, -1)
+    inverse = np.zeros((block, size, block * size))
+    for k in range(block):
+        inverse[k, :, : (k + 1) * size] = last_row[:, (block - 1 - k) * size :]
+    matrix = inverse.reshape(block * size, -1)
+
+    def solve_block(x: Array) -> None:
+        flat = x.reshape(-1)
+        flat[:] = matrix @ flat
+
+    return solve_block
+
+
+def _by_terms(series: Array) -> Callable[[Array], None]:
+    """As `_by_matrix`, but it is the values that are repeated, and not the larger matrices."""
+    block, size = series.shape[:2]
+    terms = np.ascontiguousarray(series.transpose(0, 2, 1)).reshape(-1, size)
     # Row k of `windows` is the `block` points that end at point k, with zeros before the first.
     padded = np.zeros((2 * block - 1, size))
     windows = sliding_window_view(padded.reshape(-1), block * size)[::size]
