@@ -231,12 +231,8 @@ class ImportedChain:
         )
         # Each law is built once. Its state reward, exit rate and transition reward are packed into
         # one integer key, in two stages so that the key cannot overflow.
-        kinds, kind = np.unique(
-            state_code.astype(np.int64) * (len(rates) + 1) + rate_code, return_inverse=True
-        )
-        keys, column = np.unique(
-            kind[self.source] * len(on_transitions) + transition_code, return_inverse=True
-        )
+        kinds, kind = _ranked(state_code.astype(np.int64) * (len(rates) + 1) + rate_code)
+        keys, column = _ranked(kind[self.source] * len(on_transitions) + transition_code)
         found = []
         for key in keys.tolist():
             stay, rate = divmod(int(kinds[key // len(on_transitions)]), len(rates) + 1)
@@ -250,6 +246,14 @@ class ImportedChain:
             found.append(laws.add(law))
         held_by_state = np.array([to_float(each) for each in on_states])[state_code]
         return np.array(found, INDEX)[column], held_by_state[self.source]
+
+
+def _ranked(keys: Array) -> tuple[Array, Array]:
+    """The distinct keys in order, and each key's index among them. Small keys need no sorting."""
+    if keys.max(initial=0) > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_used = np.bincount(keys) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[keys]
 
 
 def _row_sums(

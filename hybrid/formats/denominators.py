@@ -55,7 +55,7 @@ class Bounds(NamedTuple):
 
 
 def constant(value: Fraction) -> Bounds:
-    size = float(min(abs(value), 2**53))
+    size = float(min(abs(value), Fraction(2**53)))
     error = _ROUNDING * size * (value.denominator > 1)
     return Bounds(value.denominator, Counter(), size, error, value).checked()
 
@@ -130,8 +130,8 @@ class _Expressions:
         a, b = parts[0], parts[-1]
         if name == "MINUS" and len(parts) == 1:
             return a._replace(value=a.value and -a.value)
-        if name in ("FLOOR", "CEIL", "MODULO") and a.is_whole and b.is_whole:
-            return either(a, b)
+        if name in ("FLOOR", "CEIL") and a.is_whole:
+            return a
         if name == "ITE" or (name in ("MIN", "MAX") and not a.divisors and not b.divisors):
             return either(a, b)  # with a divisor, a minimum could hide a division by 0
         if name in ("PLUS", "MINUS"):
@@ -164,7 +164,8 @@ def of_model(model: Any) -> list[Bounds] | None:
 def _probabilities(automata: list, expressions: _Expressions) -> Bounds:
     """Edges that move together multiply their probabilities, and Storm adds up those of a choice
     that lead to one state. Any automaton with an action may take part in a move, or not."""
-    alone, together = [], constant(Fraction(1))
+    alone: list[Bounds] = []
+    together = constant(Fraction(1))
     for automaton in automata:
         shared = [constant(Fraction(1))]
         for edge in automaton.edges:

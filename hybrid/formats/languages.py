@@ -112,7 +112,7 @@ def _restore_weights(chain: ImportedChain, commands: Array) -> None:
     first, place = combinations(counts, *(each.codes for each in columns))
     numbers = [list(map(rational, each.values)) for each in columns]
 
-    def weight(row: Any) -> str:
+    def weight(row: int) -> str:
         own, *parts = (x[each.codes[row]] for x, each in zip(numbers, columns, strict=True))
         return str(own * math.prod(filter(None, parts)) / int(counts[row]))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def taken(column: Column, rows: Array) -> Column:
     return Column(values, np.argsort(order).astype(codes.dtype)[codes])
 
 
-def mapped(convert: Callable[[str], str], column: Column) -> Column:
+def mapped(convert: Callable[[Any], str], column: Column) -> Column:
     """The column with every cell converted, and equal ones only once."""
     values, codes = distinct(list(map(convert, column.values)))
     return Column(values, codes[column.codes])

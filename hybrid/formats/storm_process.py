@@ -7,6 +7,7 @@ and is built only if it fits.
 
 import json
 import math
+import os
 import signal
 import subprocess
 import sys
@@ -151,10 +152,12 @@ def _run(
     answer.unlink(missing_ok=True)
     archive.unlink(missing_ok=True)
     command = [sys.executable, "-P", str(Path(__file__).with_name("storm_build.py")), str(path)]
+    # Huge pages spare a new process half of its page faults. Other C libraries ignore this.
+    environment = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", **os.environ}
     with (
         log.open("wb") as output,
         ticking(None, title) as tick,
-        subprocess.Popen(command, stdout=output, stderr=output) as process,
+        subprocess.Popen(command, stdout=output, stderr=output, env=environment) as process,
     ):
         try:
             started = time.monotonic()

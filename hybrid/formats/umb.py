@@ -99,7 +99,7 @@ def _column(floats: Array, bounds: list | None) -> Column:
         raise InexactError
     scale, largest_divisor, error = bounds
 
-    def fraction(value: Any) -> str:
+    def fraction(value: float) -> str:
         found = (Fraction(value) * scale).limit_denominator(largest_divisor) / scale
         if abs(float(found) - value) > error:
             raise InexactError
