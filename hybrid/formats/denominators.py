@@ -118,6 +118,12 @@ class _Expressions:
             self._known[text] = self._derived(expression)
         return self._known[text].checked()
 
+    def _inverse(self, expression: Any) -> Bounds:
+        """Of 1 over the expression. A product is inverted a factor at a time."""
+        if expression.is_function_application and expression.operator.name == "TIMES":
+            return times(*(self._inverse(expression.get_operand(k)) for k in range(2)))
+        return inverse(self.of(expression), str(expression))
+
     def _derived(self, expression: Any) -> Bounds:
         if expression.is_literal():
             return constant(Fraction(str(expression.evaluate_as_rational())))
@@ -137,7 +143,7 @@ class _Expressions:
         if name in ("PLUS", "MINUS"):
             found = plus(a, b)
         elif name in ("TIMES", "DIVIDE"):
-            found = times(a, b if name == "TIMES" else inverse(b, str(operands[1])))
+            found = times(a, b if name == "TIMES" else self._inverse(operands[1]))
         else:
             raise UnprovenError
         if a.value is None or b.value is None:

@@ -49,7 +49,7 @@ def rates(model):
 
 def test_sums_products_and_quotients_come_back_exactly(load):
     model = load(f"""{HEAD}
-        [go] x<4 -> p/(x+4) : (x'=x+1)&(on'=!on) + (1-p)/3 : (x'=x+1)&(on'=!on); endmodule
+        [go] x<4 -> 0.35/(0.5*(x+4)) : (x'=x+1)&(on'=!on) + (1-p)/3 : (x'=x+1)&(on'=!on); endmodule
         module n [go] true -> (x>0 ? q : 1/7) : true; endmodule
         rewards "r" on : x/11; true : 0.001; endrewards
         rewards "s" [go] true : 1/(5-x); endrewards""")
