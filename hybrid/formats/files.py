@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from hybrid.errors import Error, QueryError, UnsupportedError, quote
 from hybrid.formats.disk import replacing
@@ -19,7 +20,8 @@ from hybrid.scalars.aliases import Number
 T = TypeVar("T")
 
 
-class _Deferred(NamedTuple):
+@dataclass(frozen=True)
+class _Deferred:
     """A function of a module beside this one, which is imported only when its format is used."""
 
     module: str
