@@ -1,4 +1,4 @@
-"""LU factorisation of `I - K` where the states can be lined up so that every transition is short."""
+"""LU factorisation of `I - K` where the states line up so that every transition is short."""
 
 from typing import NamedTuple
 
