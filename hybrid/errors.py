@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 
-_OWN_PACKAGES = {"smrm", "validation", "hybrid", "symbolic", "numeric", "functools"}
+_OWN_PACKAGES = {"smrm", "validation", "hybrid", "symbolic", "numeric", "functools", "contextlib"}
 _MOST_FINDINGS = 20
 _MOST_CANDIDATES = 5000
 _collectors: ContextVar[tuple[tuple[type[Warning], list[Warning]], ...]] = ContextVar(

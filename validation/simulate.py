@@ -32,6 +32,7 @@ from hybrid.runtime.arguments import (
     generator_for,
     whole_number,
 )
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.limits import current_limits
 from hybrid.runtime.parallel import checked_executor, run_tasks
 from hybrid.runtime.progress import Progress, checked_progress, ticking
@@ -52,6 +53,7 @@ _SLACK = 5e-16
 """The round-off in a signed total, as a share of the sum of its rewards' sizes."""
 
 
+@one_blas_thread()
 def simulate(
     model: Model | DecisionModel,
     target: States | None = None,

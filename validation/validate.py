@@ -30,6 +30,7 @@ from hybrid.queries.solve import solve
 from hybrid.results.distribution import RewardDistribution
 from hybrid.results.plots import draw_overlay
 from hybrid.runtime.arguments import checked_horizon, generator_for, whole_number
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import Array
 from validation.engines import EngineAnswer, Engines, answer_of
@@ -156,6 +157,7 @@ class Validation:
         return draw_overlay(self._question, ax, self._points, curves, banded="monte-carlo")
 
 
+@one_blas_thread()
 def validate(
     model: Model | DecisionModel,
     target: States | None = None,

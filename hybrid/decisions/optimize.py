@@ -11,9 +11,11 @@ from hybrid.model.aliases import Start, States
 from hybrid.model.decision_model import DecisionModel
 from hybrid.passage.question import ask, checked_decision_model
 from hybrid.runtime.arguments import checked_tol
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.progress import Progress, checked_progress
 
 
+@one_blas_thread()
 def optimize(
     model: DecisionModel,
     target: States | None = None,

@@ -14,6 +14,7 @@ from hybrid.model.model import Model
 from hybrid.passage.question import checked_any_model, start_of
 from hybrid.properties.arithmetic import per_state
 from hybrid.runtime.arguments import checked_tol
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.limits import current_limits, limited
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import Array
@@ -155,6 +156,7 @@ class Check:
         return f"<Check {self._text}: {self.value!r}>"
 
 
+@one_blas_thread()
 def check(
     model: Model | DecisionModel,
     property: str,

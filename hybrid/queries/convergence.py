@@ -16,10 +16,12 @@ from hybrid.passage.moments import Moments
 from hybrid.passage.question import ask
 from hybrid.passage.reduction import reduce
 from hybrid.passage.signs import refuse_signed
+from hybrid.runtime.blas import one_blas_thread
 from numeric.graph import components
 from numeric.linear.spectral import digits_per_iteration
 
 
+@one_blas_thread()
 def convergence_rate(
     model: Model, target: States | None = None, *, method: str | Method, reward: str | None = None
 ) -> float:

@@ -16,10 +16,12 @@ from hybrid.model.states import as_list
 from hybrid.passage.moments import Moments
 from hybrid.passage.question import STEPS, ask, require_independent, resolve_reward
 from hybrid.passage.reduction import Passage, reduce
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.scalars.expressions import evaluate, to_float
 from numeric.arrays import Array
 
 
+@one_blas_thread()
 def covariance(
     model: Model,
     target: States | None = None,

@@ -18,10 +18,12 @@ from hybrid.passage.policies.settling import passage_of
 from hybrid.passage.question import ask, reward_under
 from hybrid.results.distribution import RewardDistribution
 from hybrid.runtime.arguments import checked_horizon, checked_tol
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.parallel import checked_executor
 from hybrid.runtime.progress import Progress, checked_progress
 
 
+@one_blas_thread()
 def solve(
     model: Model | DecisionModel,
     target: States | None = None,

@@ -1,7 +1,8 @@
-"""Keeping BLAS to one thread, for work that calls it many times on tiny matrices.
+"""Keeping BLAS to one thread while smrm works, since its own threads share the work better.
 
-Its threads wait for each other by spinning. When another process wants a core, as the workers of a
-pool do, a call that takes microseconds then takes milliseconds.
+The threads of BLAS wait for each other by spinning, and NumPy and SciPy each bring a set of them.
+When the other set, or another process, wants a core, a call that takes microseconds then takes
+milliseconds. The solvers' products are too small to win that back.
 """
 
 import threading
@@ -18,6 +19,8 @@ _restoring = ExitStack()
 
 @cache
 def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (a controller knows only the libraries that are loaded)
+
     return ThreadpoolController()
 
 

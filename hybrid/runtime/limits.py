@@ -13,6 +13,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from hybrid.errors import LimitError, QueryError, quote
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.memory import usable_memory
 
 F = TypeVar("F", bound=Callable)
@@ -84,12 +85,13 @@ def limited(member: F) -> F:
     """Decorate a result's method, so that it runs under the limits that the result was made under.
 
     A result does its work on demand, perhaps after its `options` block has ended, so it keeps
-    those limits as `_limits`. An `options` block around the call overrides them.
+    those limits as `_limits`. An `options` block around the call overrides them. BLAS is kept to
+    one thread meanwhile.
     """
 
     @wraps(member)
     def within_limits(self: Any, *arguments: Any, **keywords: Any) -> Any:
-        with in_force(current_limits(self._limits)):
+        with in_force(current_limits(self._limits)), one_blas_thread():
             return member(self, *arguments, **keywords)
 
     return within_limits  # type: ignore[return-value]

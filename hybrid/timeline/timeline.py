@@ -13,6 +13,7 @@ from hybrid.methods.solver import Info
 from hybrid.model.aliases import Start, States
 from hybrid.model.model import Model, record_of
 from hybrid.runtime.arguments import checked_discount, checked_numbers, checked_tol
+from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.limits import current_limits, limited
 from hybrid.runtime.progress import Progress, checked_progress
 from hybrid.timeline.building import clock_of, earnings_of, process_of
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
+@one_blas_thread()
 def timeline(
     model: Model,
     *,

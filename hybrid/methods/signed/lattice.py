@@ -13,7 +13,6 @@ from hybrid.methods.signed.lattice_chain import COARSER, MOST_LAGS, ClippedPassa
 from hybrid.methods.signed.lattice_circles import Circles, Curve
 from hybrid.methods.signed.lattice_quantiles import check_quantiles, first_reaching
 from hybrid.methods.solver import DEFAULT_AIM, Estimate, Info, RelativeAccuracy, Solver
-from hybrid.runtime.blas import one_blas_thread
 from hybrid.runtime.limits import current_limits
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import ROUND_OFF, Array
@@ -65,7 +64,7 @@ class SignedLatticeSolver(Solver):
         return self._made
 
     def _clipped_at(self, clip: int) -> Circles:
-        with np.errstate(under="ignore"), one_blas_thread():
+        with np.errstate(under="ignore"):
             return Circles(self.request, ClippedPassage(self.request.passage, self.step, clip))
 
     def _index(self, r: Array, side: int = 1) -> Array:
@@ -112,7 +111,7 @@ class SignedLatticeSolver(Solver):
         if not reach or not len(k):
             return Estimate(np.zeros(len(k)), np.zeros(len(k)))
         began = time.perf_counter()
-        with np.errstate(under="ignore", over="ignore"), one_blas_thread():
+        with np.errstate(under="ignore", over="ignore"):
             self._unclip(k, 8 * ROUND_OFF * reach, (self.request.tol or DEFAULT_AIM) / 2)
             self._circles.cover(k - self._circles.chain.base)
             value, error = self._estimate(curve, k)
@@ -247,7 +246,7 @@ class SignedLatticeSolver(Solver):
         k = self._index(np.array([r], float))
         tail = self._values("tail", k, RelativeAccuracy(scalar=True))
         circles, step = self._circles, to_float(self.step)
-        with np.errstate(under="ignore", over="ignore"), one_blas_thread():
+        with np.errstate(under="ignore", over="ignore"):
             own = k - circles.chain.base
             value, error = circles.excess(int(own[0]))
             # A path that clipping puts on the wrong side is out by about the length of a table.
