@@ -16,6 +16,7 @@ from hybrid.distributions.integer import (
     log2_of,
 )
 from hybrid.distributions.lattice import success_rule
+from hybrid.runtime.limits import current_limits
 from hybrid.scalars.aliases import Number, Probability
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import TINY, Array
@@ -175,7 +176,8 @@ class DiscreteWeibull(ClosedForm):
         log_q, b = constants
         if (b == b[0]).all() and b[0] < 1:
             gaps = _power_gaps(values, b[0])[1]
-            if (tables := decay.drops(-_LN2 * log_q, values ** b[0], gaps)) is not None:
+            tables = decay.drops(-_LN2 * log_q, values ** b[0], gaps, current_limits().threads)
+            if tables is not None:
                 return tables
         return super().mass_tables(values, constants)
 

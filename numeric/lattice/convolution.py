@@ -13,6 +13,7 @@ from numeric import fft
 from numeric.arrays import Array, Cost
 from numeric.caching import cached_property
 from numeric.lattice.system import LatticeSystem, Masses, MassTable, stack
+from numeric.threads import pieces, share, worthwhile
 
 
 @dataclass(frozen=True)
@@ -171,6 +172,8 @@ class KernelProduct:
     each row of their table.
     """
 
+    threads = 1
+
     def __init__(self, links: Links, spectrum: Array) -> None:
         self.links, self.spectrum = links, np.ascontiguousarray(spectrum)
 
@@ -179,7 +182,16 @@ class KernelProduct:
         if self.links.is_dense:
             if self.links.size <= 2:  # too small to repay a call of BLAS for each frequency
                 return np.einsum("fij,jf->if", self.spectrum, spectra)
-            return (self.spectrum @ np.ascontiguousarray(spectra.T)[:, :, None])[:, :, 0].T
+            columns = np.ascontiguousarray(spectra.T)[:, :, None]
+            if (threads := worthwhile(self.threads, self.spectrum.size)) == 1:
+                return (self.spectrum @ columns)[:, :, 0].T
+            products = np.empty_like(columns)
+            share(
+                lambda some: np.matmul(self.spectrum[some], columns[some], out=products[some]),
+                pieces(len(columns), threads),
+                threads,
+            )
+            return products[:, :, 0].T
         row, destination, weights = self.links.channels
         products = spectra[destination]
         products *= self.spectrum[row if len(self.spectrum) > 1 else 0]
@@ -189,18 +201,21 @@ class KernelProduct:
 class Convolution(KernelProduct):
     """The circular convolution of the given `length` with the first `length` lags of `K`."""
 
-    def __init__(self, kernel: Kernel, length: int) -> None:
-        self.length = length
+    def __init__(self, kernel: Kernel, length: int, threads: int = 1) -> None:
+        self.length, self.threads = length, threads
         size, frequencies = kernel.links.size, length // 2 + 1
         if kernel.links.is_dense:
             # Each source's part is written in one piece, and BLAS reads across those pieces.
             by_source = np.empty((size, frequencies, size), complex)
             step = max(1, fft.BATCH // (size * length))
-            for start in range(0, size, step):
+
+            def transform(start: int) -> None:
                 piece = by_source[start : start + step].transpose(0, 2, 1)
                 # Several sources together make one batch; a single one may take many.
                 for some, spectra in kernel.spectra(length, start * size, (start + step) * size):
                     piece[:, some] = spectra.reshape(len(piece), -1, frequencies)
+
+            share(transform, range(0, size, step), worthwhile(threads, size**2 * length))
             spectrum = by_source.transpose(1, 0, 2)
         else:
             spectrum = np.empty((len(kernel.laws), frequencies), complex)
@@ -214,16 +229,21 @@ class Convolution(KernelProduct):
         return fft.backward(self.multiply(spectra), self.length, start, stop)
 
 
-def convolve_once(kernel: Kernel, length: int, values: Array, start: int, stop: int) -> Array:
+def convolve_once(
+    kernel: Kernel, length: int, values: Array, start: int, stop: int, threads: int = 1
+) -> Array:
     """What a `Convolution` gives, for a single use: a dense spectrum is never held whole."""
     size = kernel.links.size
     if not kernel.links.is_dense or size < 8:
-        return Convolution(kernel, length)(values, start, stop)
+        return Convolution(kernel, length, threads)(values, start, stop)
     spectra = fft.forward(values, length)
     products = np.zeros_like(spectra)
-    for source, product in enumerate(products.view(float)):
-        first, last = source * size, (source + 1) * size
+
+    def add_up(source: int) -> None:
+        first, last, product = source * size, (source + 1) * size, products[source].view(float)
         for some, row in kernel.spectra(length, first, last, is_weighted=False):
             row *= spectra[some]
             product += kernel.weights[first:last][some] @ row.view(float)
+
+    share(add_up, range(size), worthwhile(threads, size**2 * length))
     return fft.backward(products, length, start, stop)

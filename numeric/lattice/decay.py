@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from numeric.arrays import ROUND_OFF, TINY, Array
+from numeric.threads import share, worthwhile
 
 _FINE = 32
 _TERMS = 34
@@ -40,7 +41,7 @@ def tilted(masses: Array, log2_ratios: Array) -> Array:
     return table.reshape(len(table), -1)[:, : len(masses)]
 
 
-def drops(rates: Array, x: Array, gaps: Array) -> Array | None:
+def drops(rates: Array, x: Array, gaps: Array, threads: int = 1) -> Array | None:
     """`exp(-rate (x - gap)) - exp(-rate x)`, with a row for each rate and a column for each `x`.
 
     These are the masses of discrete Weibull laws of one shape. The rising `x` are cut into blocks.
@@ -60,8 +61,10 @@ def drops(rates: Array, x: Array, gaps: Array) -> Array | None:
     by_point = np.cumprod(before * top / orders, axis=0) * -np.expm1(orders * shrink)
     by_rate = np.cumprod(np.broadcast_to(rates / top, (_TERMS, len(rates))), axis=0).T
     table = np.empty((len(rates), len(x)))
-    for start, stop, end in zip(cuts, cuts[1:], ends, strict=False):
-        scale = np.exp(-rates * end)
+
+    def fill(block: int) -> None:
+        start, stop = cuts[block : block + 2]
+        scale = np.exp(-rates * ends[block])
         scale[scale < TINY] = 0
         terms = _terms_needed(before[start:stop].max() * top)
         np.matmul(
@@ -69,6 +72,8 @@ def drops(rates: Array, x: Array, gaps: Array) -> Array | None:
             by_point[:terms, start:stop],
             out=table[:, start:stop],
         )
+
+    share(fill, range(len(ends)), worthwhile(threads, table.size))
     return table
 
 

@@ -27,7 +27,12 @@ _FEWEST_FOR_TERMS = 8
 
 
 def solve(
-    system: LatticeSystem, free: Factors, forcing: Forcing, watch: sparse.csr_array, tick: Tick
+    system: LatticeSystem,
+    free: Factors,
+    forcing: Forcing,
+    watch: sparse.csr_array,
+    tick: Tick,
+    threads: int = 1,
 ) -> Solution:
     """Solve `x = K ⊛ x + forcing`. `free` holds the factors of `I - K[0]`."""
     kernel = Kernel.of(system)
@@ -36,9 +41,9 @@ def solve(
     solve_block = solver(kernel, free, block) if block > system.head else None
     widths = list(_widths(block, count, kernel.lags))
     convolutions: dict[int, Callable[[Array, int, int], Array]] = {
-        width: Convolution(kernel, _fft_length(width, count))
+        width: Convolution(kernel, _fft_length(width, count), threads)
         if _uses(width, widths[-1], count) > 1
-        else partial(convolve_once, kernel, _fft_length(width, count))
+        else partial(convolve_once, kernel, _fft_length(width, count), threads=threads)
         for width in widths
     }
 

@@ -63,7 +63,8 @@ class Relaxed(LatticeMethod):
         return relaxed.cost(job.system, job.free)
 
     def run(self, job: LatticeJob, tick: Tick) -> Outcome:
-        return Outcome(relaxed.solve(job.system, job.free, job.forcing, job.watch, tick))
+        threads = current_limits().threads
+        return Outcome(relaxed.solve(job.system, job.free, job.forcing, job.watch, tick, threads))
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,8 @@ class LatticePass:
             if is_direct:
                 values = recurrence.solve(system, free, forcing, watch, tick, limits.threads)[0]
             else:
-                values = np.maximum(relaxed.solve(system, free, forcing, watch, tick)[0], 0)
+                solved = relaxed.solve(system, free, forcing, watch, tick, limits.threads)
+                values = np.maximum(solved[0], 0)
         share = self.round_off(np.arange(self.count, dtype=float))
         top = max(float(values.max(initial=0)), float(forcing.weight.max(initial=0)))
         error = share * values + UNDERFLOW * top if is_direct else share * np.full_like(values, top)
