@@ -1,5 +1,6 @@
 """Loading a PRISM model. The baseline is Storm's own parse and build, in floats."""
 
+import statistics
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 import smrm
-from benchmarks.harness import Case, UnavailableError
+from benchmarks.harness import Case, Extra, UnavailableError, timed
+from hybrid.formats import storm_server
 from hybrid.model.model import record_of
 
 _MODELS = Path(__file__).parents[2] / "shared" / "public-models"
@@ -31,7 +33,7 @@ def _distance(model: smrm.Model, built: Any) -> float:
 
 
 def load(name: str, **constants: int) -> Case:
-    """Our time includes starting Storm's process. The baseline's Storm is already imported."""
+    """Storm is already loaded on both sides. A program's first load waits for that too."""
     path = _MODELS / f"{name}.prism"
     if not path.exists() or not find_spec("stormpy"):
         raise UnavailableError(f"it needs stormpy and {path}")
@@ -42,10 +44,21 @@ def load(name: str, **constants: int) -> Case:
         program = stormpy.instantiate_constants(stormpy.parse_prism_program(path), given)[0]
         return stormpy.build_model(program)
 
+    def ours() -> smrm.Model:
+        return smrm.load(path, constants=constants)
+
+    def first() -> smrm.Model:
+        storm_server.stop_idle()
+        return ours()
+
+    def seconds_of_first() -> float:
+        return statistics.median(timed(first)[0] for _ in range(5))
+
     return Case(
-        lambda: smrm.load(path, constants=constants),
+        ours,
         storm,
         _distance,
         most_error=1e-15,
         least_ratio=1 / 3,
+        extras=(Extra("seconds for a first load", seconds_of_first),),
     )

@@ -10,7 +10,8 @@ import json
 import os
 import re
 import runpy
-import sys
+import select
+import signal
 from array import array
 from pathlib import Path
 from typing import Any
@@ -219,8 +220,11 @@ def _with_constants_as_variables(request: dict[str, Any]) -> tuple[Any, dict[str
     return _instantiated(request | {"path": str(path)}), names
 
 
-def main(path: Path) -> None:
-    gc.disable()
+def answer(path: Path) -> None:
+    """Write the reply to one request, and whatever Storm prints to the log beside it."""
+    with path.with_name("log").open("wb") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
     request = json.loads(path.read_text(encoding="utf-8"))
     with contextlib.suppress(ImportError, ValueError, OSError):
         import resource
@@ -235,6 +239,33 @@ def main(path: Path) -> None:
     path.with_name("reply.json").write_text(json.dumps(reply), encoding="utf-8")
 
 
+def serve() -> None:
+    """Answer each request in a child process, as `storm_server.py` describes."""
+    gc.disable()
+    statuses = os.dup(1)
+    os.dup2(2, 1)
+    with contextlib.suppress(Exception):  # a child meets the same failure, and reports it
+        import stormpy  # noqa: F401
+    # Unbuffered, so that `select` sees a second line.
+    requests = os.fdopen(0, "rb", buffering=0)
+    while line := requests.readline().strip():
+        ended, held_by_child = os.pipe()
+        if not (child := os.fork()):
+            try:
+                os.close(statuses)
+                answer(Path(json.loads(line)))
+            finally:
+                os._exit(0)
+        os.close(held_by_child)
+        if is_stopped := ended not in select.select([ended, requests], [], [])[0]:
+            os.kill(child, signal.SIGKILL)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        os.close(ended)
+        if is_stopped:
+            return
+        os.write(statuses, b"%d\n" % status)
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    serve()
     os._exit(0)  # unloading Storm would only keep the parent waiting

@@ -7,10 +7,7 @@ and is built only if it fits.
 
 import json
 import math
-import os
 import signal
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Mapping
@@ -19,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from hybrid.errors import LimitError, ModelError, UnsupportedError, quote, suggest
-from hybrid.formats import umb
+from hybrid.formats import storm_server, umb
 from hybrid.formats.chain import MAX_STATES, check_size
 from hybrid.formats.decimals import with_quotients
 from hybrid.formats.listing import Listing
@@ -151,32 +148,22 @@ def _run(
     archive, longest = Path(request["archive"]), 5 + current_limits().max_operations / 1e9
     answer.unlink(missing_ok=True)
     archive.unlink(missing_ok=True)
-    command = [sys.executable, "-P", str(Path(__file__).with_name("storm_build.py")), str(path)]
-    # Huge pages spare a new process half of its page faults. Other C libraries ignore this.
-    environment = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", **os.environ}
-    with (
-        log.open("wb") as output,
-        ticking(None, title) as tick,
-        subprocess.Popen(command, stdout=output, stderr=output, env=environment) as process,
-    ):
-        try:
-            started = time.monotonic()
-            while process.poll() is None:
-                elapsed = time.monotonic() - started
-                if seconds is not None and elapsed > seconds and not archive.exists():
-                    return {}
-                if elapsed > max(longest, seconds or 0):
-                    raise LimitError(
-                        f"Storm has not built the model in {longest:.3g} seconds. {_REMEDY}, or "
-                        "raise smrm.options(max_operations=...)."
-                    )
-                tick(min(elapsed / (expected or seconds or longest), 0.99))
-                time.sleep(min(0.002 + elapsed / 200, 0.05))
-        finally:
-            process.kill()
+    log.write_bytes(b"")
+    with ticking(None, title) as tick, storm_server.running(path) as server:
+        started = time.monotonic()
+        while (status := server.wait(0.05)) is None:
+            elapsed = time.monotonic() - started
+            if seconds is not None and elapsed > seconds and not archive.exists():
+                return {}
+            if elapsed > max(longest, seconds or 0):
+                raise LimitError(
+                    f"Storm has not built the model in {longest:.3g} seconds. {_REMEDY}, or "
+                    "raise smrm.options(max_operations=...)."
+                )
+            tick(min(elapsed / (expected or seconds or longest), 0.99))
     if answer.exists():
         reply = json.loads(answer.read_text("utf-8"))
-    elif process.returncode == -signal.SIGFPE:
+    elif status == -signal.SIGFPE:
         reply = {"error": "it divides by zero in a state that can be reached."}
     else:
         last_words = log.read_text("utf-8", "replace").strip()[-300:]

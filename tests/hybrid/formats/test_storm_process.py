@@ -1,12 +1,13 @@
 """A model that is too large for the limits is refused soon, and a build can be stopped."""
 
 import contextlib
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
 import smrm
-from hybrid.formats import storm_process
+from hybrid.formats import storm_process, storm_server
 
 pytest.importorskip("stormpy")
 
@@ -53,11 +54,13 @@ def test_a_model_that_cannot_be_counted_is_explored_up_to_the_limit(counters, mo
 
 
 def test_progress_and_an_interrupt(counters, monkeypatch):
-    fractions, before = [], psutil.Process().children()
+    storm_server.stop_idle()
+    fractions, before, working = [], psutil.Process().children(), []
 
     def tick(fraction):
         fractions.append(fraction)
         if len(fractions) == 3:
+            working.extend(set(psutil.Process().children(recursive=True)) - set(before))
             raise KeyboardInterrupt
 
     monkeypatch.setattr(storm_process, "ticking", lambda *_: contextlib.nullcontext(tick))
@@ -65,3 +68,25 @@ def test_progress_and_an_interrupt(counters, monkeypatch):
         smrm.load(counters(10, 10))
     assert 0 <= fractions[0] < fractions[2] < 1
     assert psutil.Process().children() == before
+    assert working
+    assert not any(each.is_running() for each in working)
+
+
+def test_storm_is_loaded_once_and_again_after_its_process_dies(counters):
+    storm_server.stop_idle()
+    before, path = set(psutil.Process().children()), counters(1, 5)
+    smrm.load(path)
+    (server,) = set(psutil.Process().children()) - before
+    smrm.load(path)
+    assert set(psutil.Process().children()) - before == {server}
+    server.kill()
+    server.wait()
+    assert len(smrm.load(path).states) == 5
+
+
+def test_builds_on_several_threads_get_their_own_models(tmp_path):
+    path = tmp_path / "line.prism"
+    path.write_text("dtmc const int N; module m x : [1..N]; [] x<N -> (x'=x+1); endmodule")
+    with ThreadPoolExecutor(2) as pool:
+        models = pool.map(lambda size: smrm.load(path, constants={"N": size}), range(2, 6))
+        assert [len(each.states) for each in models] == [2, 3, 4, 5]

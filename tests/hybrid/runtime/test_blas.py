@@ -1,0 +1,26 @@
+import warnings
+
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import smrm
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_during_a_question_and_its_own_number_after():
+    seen = set()
+    total = smrm.solve(smrm.example("waste"), progress=lambda _: seen.update(blas_threads()))
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        total.cdf(50)
+        assert seen == {1}
+        assert blas_threads() == before
+
+
+def test_a_warning_names_the_line_of_the_caller():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        smrm.simulate(smrm.example("waste"), runs=100, max_steps=2, seed=0)
+    assert {each.filename for each in caught} == {__file__}
