@@ -48,7 +48,10 @@ WORKLOADS: dict[str, dict[str, Callable[[], Case]]] = {
         ),
     },
     "long": {"1e6 against 1e5": partial(dense.long, 10**6)},
-    "sparse": {"317 x 317, horizon 2000": partial(grids.walled, 317, 2000, most_bytes=1e9)},
+    "sparse": {
+        f"{side} x {side}, horizon 2000": partial(grids.walled, side, 2000, most_bytes=1e9)
+        for side in (317, 500)
+    },
     "grid": {
         "100 x 100, horizon 1200": partial(grids.grid, 100, 1200),
         "316 x 316, horizon 3600": partial(grids.grid, 316, 3600),

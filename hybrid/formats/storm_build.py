@@ -257,7 +257,7 @@ def serve() -> None:
             finally:
                 os._exit(0)
         os.close(held_by_child)
-        if is_stopped := ended not in select.select([ended, requests], [], [])[0]:
+        if is_stopped := ended not in select.select([ended, 0], [], [])[0]:
             os.kill(child, signal.SIGKILL)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         os.close(ended)

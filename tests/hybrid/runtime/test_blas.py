@@ -20,7 +20,9 @@ def test_blas_has_one_thread_during_a_question_and_its_own_number_after():
 
 
 def test_a_warning_names_the_line_of_the_caller():
+    slow = smrm.Model([(0, 1, 1, 1), (1, 0, 0.999999, 1), (1, 2, 0.000001, 1)], target=2)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        smrm.simulate(smrm.example("waste"), runs=100, max_steps=2, seed=0)
+        with smrm.options(max_operations=1e5):
+            smrm.simulate(slow, runs=100, seed=0)
     assert {each.filename for each in caught} == {__file__}
