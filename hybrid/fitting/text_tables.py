@@ -12,16 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.errors import ModelError, quote
+from hybrid.errors import ModelError, ModelWarning, collected_warnings, quote
 from hybrid.fitting.records import Records, column_of, counted
 from hybrid.fitting.roles import TIME_ROLES, Roles, RoleSearch
 from hybrid.formats.cells import trimmed
 from hybrid.formats.delimited import DELIMITERS, row_reader
 from hybrid.formats.headers import HEADER_ROWS
+from hybrid.formats.slips import check_quotes, warn_of_cut_number
 from numeric.arrays import Tick
 
 _HEAD_CHARACTERS = 2**20
 _COMMENT = re.compile(r"^# .*", re.MULTILINE)
+_WITHIN_CELLS = bytes(set(range(256)) - set(b',"\n'))
 
 
 class _Watched(io.BytesIO):
@@ -96,12 +98,23 @@ def _records(
         types[place] = object if role in ("case", *TIME_ROLES) else "category"
         if role in TIME_ROLES and not keeps_text and delimiter != ";":
             del types[place]
-    frame = _parsed(_Watched(body.encode(), tick), top, delimiter, width, types)
+    content, least_cells = body.encode(), max(places.values()) + 1
+    try:
+        frame = _parsed(_Watched(content, tick), top, delimiter, width, types)
+    except ModelError:
+        with collected_warnings(ModelWarning):  # only its error, whose row is exact, is wanted
+            check_quotes(body, delimiter, least_cells, top + 2)
+        raise
+    if '"' in body and len(frame) < body.count("\n") + (not body.endswith("\n")):
+        check_quotes(body, delimiter, least_cells, top + 2)  # a cell runs over several lines
     cells = {role: frame[place] for role, place in places.items()}
     for k in range(named, width):
         extra = column_of(frame[k])
         for row in itertools.islice(np.flatnonzero(~extra.is_empty), 1):
             raise _too_long(frame.index[row], quote(extra.values[extra.codes[row]]), delimiter)
+    if delimiter == ",":
+        times = [place for role, place in places.items() if role in TIME_ROLES]
+        _check_lengths(content, top, [""] * shift + [*roles.titles], times)
     if delimiter == " " and places.get("to") != named - 1:
         is_short = frame[named - 1].isna() & frame[min(places.values())].notna()
         for number in frame.index[is_short][:1]:
@@ -110,6 +123,25 @@ def _records(
                 'missing. Write an empty cell as "", and a censored `to` as cens.'
             )
     return Records(cells, roles.headers, notes, may_use_commas=delimiter not in ", ")
+
+
+def _check_lengths(content: bytes, top: int, titles: list[str], places: list[int]) -> None:
+    """Warn of a bare decimal comma in a row whose last cell is empty, which pandas cannot show."""
+    marks = content.translate(None, _WITHIN_CELLS)
+    if b'"' in marks:
+        marks = re.sub(b'",*"', b"", marks.replace(b'""', b"")).replace(b'"', b"")
+    if b"," * len(titles) not in marks:
+        return
+    ends = np.flatnonzero(np.frombuffer(marks + b"\n", np.uint8) == ord("\n"))
+    lengths = np.diff(ends, prepend=-1)
+    fewest = int(lengths[lengths > 1].min())
+    # Of rows that are all too long alike, the first ones tell enough.
+    is_suspect = lengths > max(fewest, len(titles))
+    is_suspect[:HEADER_ROWS] = True
+    suspects = np.flatnonzero(is_suspect).tolist()
+    lines = content.split(b"\n", suspects[-1] + 1)
+    rows = ((top + 2 + k, _cells(lines[k].decode(), ",")) for k in suspects)
+    warn_of_cut_number(rows, fewest, titles, places)
 
 
 def _parsed(body: io.BytesIO, top: int, delimiter: str, width: int, types: dict) -> Any:

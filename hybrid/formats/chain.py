@@ -20,7 +20,7 @@ from hybrid.model.states import StateNames
 from hybrid.model.transitions import DEFAULT_REWARD, INDEX, DistinctValues, Transitions
 from hybrid.passage.question import STEPS
 from hybrid.runtime.limits import current_limits
-from hybrid.scalars.expressions import decimal_of, to_float
+from hybrid.scalars.expressions import decimal_of, names_in, to_float
 from numeric.arrays import Array
 
 MAX_STATES = 100_000_000
@@ -91,7 +91,15 @@ class ImportedChain:
     def numbers(self) -> Weights:
         """The weights, read once."""
         if self._read is None or self._read[0] is not self.weights:
-            self._read = self.weights, weights_of(*self.weights, self._line)
+            weights = weights_of(*self.weights, self._line)
+            for k, formula in enumerate(weights.formulas if len(self.lines) else ()):
+                if set(names_in(formula)) - {"pi"}:
+                    i = int(np.argmax(weights.formula == k))
+                    cell = quote(self.weights.values[self.weights.codes[i]])
+                    raise ModelError(
+                        f"{self._line(i)}: {cell} is not a number. Give one such as 0.5 or 1/3."
+                    )
+            self._read = self.weights, weights
         return self._read[1]
 
     def _deadlocks(self) -> Array:

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from hybrid.formats.disk import read_text
 from hybrid.formats.grids import Grid, find_grid, from_grid
 from hybrid.formats.headers import Header, HeaderSearch
 from hybrid.formats.numbers import Cells, cells_of_rows
+from hybrid.formats.slips import check_quotes, warn_of_cut_number
 from hybrid.formats.spans import Lines, Spans
 from hybrid.formats.table_options import TableOptions
 from hybrid.model.base import BaseModel
@@ -45,9 +46,16 @@ def read_delimited(path: Path, options: TableOptions) -> Model | DecisionModel:
         return _read_list(text, *found[0], options)
     grids = {} if options.columns else _grids(text, options)
     if not grids:
+        check_quotes(text, likeliest_delimiter(text), 3)
         raise search.failure()
     delimiter = max(grids, key=lambda each: grids[each].fit)
+    check_quotes(text, delimiter, max(len(grids[delimiter].body), 2))
     return from_grid(grids[delimiter], options, delimiter != ",", search.fault)
+
+
+def likeliest_delimiter(text: str) -> str:
+    """The delimiter of a text in which no header shows it."""
+    return max(DELIMITERS, key=text.count)
 
 
 def row_reader(text: str, delimiter: str) -> Any:
@@ -91,19 +99,38 @@ def _read_list(
     reader = row_reader(text, delimiter)
     first = next(itertools.islice(reader, top, None))
     found = _by_columns(text, reader.line_num, first, header, delimiter)
+    if not found or reader.line_num > top + 1 or first[-1].endswith("\n"):
+        check_quotes(text, delimiter, max(header.places) + 1)  # a cell may run over several lines
     cells, numbers = found or _by_rows(reader, first, header, delimiter)
     return tabular.from_cells(header, cells, numbers, options.keywords, delimiter != ",")
+
+
+def numbered_rows(reader: Any) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are left in a `row_reader`, each with the number of its last line."""
+    number = reader.line_num
+    try:
+        for row in reader:
+            yield (number := reader.line_num), row
+    except csv.Error as error:
+        raise ModelError(f"Row {number + 1}: {error}. Check its quotation marks.") from None
+
+
+def _check_lengths(
+    rows: Mapping[int, tuple], has_plain_rows: bool, header: Header, delimiter: str
+) -> None:
+    """Warn of a bare decimal comma. Besides the `rows`, there may be some of the header's width."""
+    if delimiter == "," and rows:
+        fewest = len(header.titles) if has_plain_rows else min(map(len, rows.values()))
+        places = {*header.places, *header.optional} - {*header.ends, header.action}
+        warn_of_cut_number(rows.items(), fewest, header.titles, places)
 
 
 def _by_rows(
     reader: Any, first: list[str], header: Header, delimiter: str
 ) -> tuple[Cells, Sequence[int]]:
     """The transitions that are left in the `reader`, and the number of each one's line."""
-    numbered = ((reader.line_num, row) for row in reader)
-    try:
-        rows = dict(_transition_rows(numbered, first, header, delimiter))
-    except csv.Error as error:
-        raise ModelError(f"Row {reader.line_num}: {error}") from None
+    rows = dict(_transition_rows(numbered_rows(reader), first, header, delimiter))
+    _check_lengths(rows, False, header, delimiter)
     return cells_of_rows([*rows.values()]), [*rows]
 
 
@@ -128,10 +155,10 @@ def _by_columns(
         return None
     if len(rows) != len(others):
         return None
-    mended = _transition_rows(
-        zip((others + 1).tolist(), rows, strict=True), first, header, delimiter
-    )
-    spans = spans.with_rows({number - 1: row for number, row in mended})
+    numbered = zip((others + 1).tolist(), rows, strict=True)
+    mended = dict(_transition_rows(numbered, first, header, delimiter))
+    _check_lengths(mended, len(spans.lines) > 0, header, delimiter)
+    spans = spans.with_rows({number - 1: row for number, row in mended.items()})
     numbers = spans.lines + 1
     if len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1:
         return spans.distinct, range(numbers[0], numbers[-1] + 1)

@@ -18,7 +18,8 @@ from hybrid.errors import ModelError, ModelWarning, quote, warn
 from hybrid.formats.chain import ImportedChain, check_size, filled, kind_error, variables_of
 from hybrid.formats.disk import refuse_constants
 from hybrid.formats.listing import combinations, taken
-from hybrid.formats.numbers import Column, distinct
+from hybrid.formats.numbers import Column, converted_at, distinct, rational
+from hybrid.formats.numerals import plain_floats
 from hybrid.formats.words import WordFile, whole
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model
@@ -138,7 +139,7 @@ def _transitions(file: WordFile) -> tuple[ImportedChain, bool, bool]:
         size, kind == "ctmc", source, destination, weights, file.numbers, {}, {}, {}, actions
     )
     if kind == "mdp" and len(file):
-        chain.choice = file.states(1, widths, expected, len(file))
+        chain.choice = file.states(1, widths, expected, len(file), "choice")
         first, place = combinations(source, chain.choice)
         for k in np.flatnonzero(actions.codes != actions.codes[first[place]]).tolist():
             raise file.fail(k, "the same action on all the lines of a choice")
@@ -160,8 +161,10 @@ def _labels(file: WordFile, size: int) -> dict[str, Array]:
     labels: dict[str, list[int]] = {name: [] for name in names.values()}
     for k, row in enumerate(file.lines()):
         first, *keys = row.replace(":", " ", 1).split() or [""]
-        if (state := whole(first, size)) is None or not set(keys) <= names.keys():
+        if (state := whole(first)) is None or not set(keys) <= names.keys():
             raise file.fail(k, "a state and labels that were declared")
+        if state >= size:
+            raise file.outside(k, state, size)
         for key in keys:
             labels[names[key]].append(state)
     return {name: np.array(states, np.int64) for name, states in labels.items()}
@@ -207,9 +210,11 @@ def _add_reward(
         wanted = chain.source * chain.size + chain.destination
         if chain.choice is not None:
             count = int(chain.choice.max()) + 1
-            keys = keys * count + file.states(1, (width,), expected, count)
+            keys = keys * count + file.states(1, (width,), expected, count, "choice")
             wanted = wanted * count + chain.choice
     values, codes = file.column(width - 1)
+    odd = np.flatnonzero(~np.isfinite(plain_floats(values)))
+    converted_at(odd, values, codes, rational, lambda k: f"Line {file.numbers[k]}")
     listed, first, place = np.unique(keys, return_index=True, return_inverse=True)
     for k in np.flatnonzero((codes != codes[first[place]]) | ~np.isin(keys, wanted)).tolist():
         raise file.fail(k, "one reward for each state, or each pair that a transition joins")

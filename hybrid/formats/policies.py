@@ -1,6 +1,5 @@
 """A policy as a table in a file: CSV, TSV or a workbook."""
 
-import csv
 import math
 import os
 from collections.abc import Iterable, Iterator
@@ -13,10 +12,11 @@ import numpy as np
 from hybrid.distributions.base import common_span
 from hybrid.errors import ModelError, QueryError, quote, suggest
 from hybrid.formats.cells import read_state, trimmed, write_state
-from hybrid.formats.delimited import DELIMITERS, row_reader
+from hybrid.formats.delimited import DELIMITERS, likeliest_delimiter, numbered_rows, row_reader
 from hybrid.formats.disk import read_bytes, read_text
 from hybrid.formats.numbers import plain, rational
 from hybrid.formats.sheets import read_sheets
+from hybrid.formats.slips import check_quotes, warn_of_cut_number
 from hybrid.model.base import BaseModel, record_of
 from hybrid.model.policy import Policy
 from hybrid.model.policy_matching import choice_of, laid_out, place_of
@@ -122,29 +122,32 @@ def _require_same_value(record: ModelRecord, place: int, name: str, cell: Any) -
 
 def _rows(path: Path, variables: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's number, and its cells by their headers."""
-    tables: Iterator[Iterator[list]]
+    tables: Iterator[tuple[str, Iterator[tuple[int, list]]]]
     if path.suffix.lower() in _WORKBOOKS:
-        tables = (sheet.rows for sheet in read_sheets(read_bytes(path)))
+        text = ""
+        tables = (("", enumerate(sheet.rows, 1)) for sheet in read_sheets(read_bytes(path)))
     else:
         text = read_text(path)
-        tables = (row_reader(text, delimiter) for delimiter in DELIMITERS)
-    try:
-        for table in tables:
-            rows = ((k, [*map(trimmed, row)]) for k, row in enumerate(table, 1))
-            filled = ((k, row) for k, row in rows if any(cell != "" for cell in row))
-            header = [header_key(cell) for cell in next(filled, (0, []))[1]]
-            if {_STATE, _ACTION} <= set(header):
-                _check_header(header, variables)
-                for number, row in filled:
-                    if any(cell != "" for cell in row[len(header) :]):
-                        raise QueryError(
-                            f"Row {number} has more cells than the header. Put quotes around a "
-                            "name that holds a comma, and write numbers with a decimal point."
-                        )
-                    yield number, dict(zip(header, row, strict=False))
-                return
-    except csv.Error as error:
-        raise QueryError(f"This is not a table: {error}. Check its quotes.") from None
+        tables = ((each, numbered_rows(row_reader(text, each))) for each in DELIMITERS)
+    for delimiter, table in tables:
+        rows = ((k, [*map(trimmed, row)]) for k, row in table)
+        filled = ((k, row) for k, row in rows if any(cell != "" for cell in row))
+        header = [header_key(cell) for cell in next(filled, (0, []))[1]]
+        if {_STATE, _ACTION} <= set(header):
+            check_quotes(text, delimiter, max(map(header.index, (_STATE, _ACTION))) + 1)
+            _check_header(header, variables)
+            body = dict(filled)
+            for number, row in body.items():
+                if any(cell != "" for cell in row[len(header) :]):
+                    raise QueryError(
+                        f"Row {number} has more cells than the header. Put quotes around a "
+                        "name that holds a comma, and write numbers with a decimal point."
+                    )
+            if delimiter == "," and body:
+                places = [k for k, title in enumerate(header) if title in (_ABOVE, _UP_TO)]
+                warn_of_cut_number(body.items(), min(map(len, body.values())), header, places)
+            return ((k, dict(zip(header, row, strict=False))) for k, row in body.items())
+    check_quotes(text, likeliest_delimiter(text), 2)
     raise QueryError(
         "A policy needs the headers 'state' and 'action' in its first row. Write it as "
         "`smrm optimize --csv` does."

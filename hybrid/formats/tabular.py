@@ -46,7 +46,7 @@ from hybrid.model.matrices import as_floats, is_total, objects
 from hybrid.model.model import Model
 from hybrid.model.origin import TIME
 from hybrid.model.racing import with_readings
-from hybrid.model.states import StateNames
+from hybrid.model.states import StateNames, warn_of_digits
 from hybrid.model.transitions import DEFAULT_REWARD, INDEX, NO_RACES, DistinctValues, Transitions
 from hybrid.model.units import as_headed, check_unit, is_duration, unit_named_in
 from hybrid.passage.question import STEPS
@@ -127,6 +127,8 @@ class _Table:
     def transitions(self, may_use_commas: bool) -> Transitions:
         header = self.header
         states, source, destination = self.ends()
+        if not self.is_text:
+            warn_of_digits(states)
         places, columns = self.reward_columns()
         deciding = self.deciding_columns()
         self.check_units(columns, {k: x for k, x in deciding.items() if k != header.chance})

@@ -71,6 +71,11 @@ class WordFile:
             f"Line {self.numbers[i]} is {quote(' '.join(self._row(i)))}. Give {expected}."
         )
 
+    def outside(self, i: int, state: int, size: int) -> ModelError:
+        return ModelError(
+            f"Line {self.numbers[i]} names state {state}, but the states are 0 to {size - 1}."
+        )
+
     def column(self, place: int) -> Column:
         """Each row's word at this place, or nothing if it has none."""
         if not (has_word := self._width > place).any():
@@ -85,9 +90,14 @@ class WordFile:
         return self._start[words], self._end[words]
 
     def states(
-        self, place: int, widths: tuple[int, ...], expected: str, size: int = 2**40
+        self,
+        place: int,
+        widths: tuple[int, ...],
+        expected: str,
+        size: int = 2**40,
+        kind: str = "state",
     ) -> Array:
-        """A column of states below `size`. Each row's number of words must be among `widths`."""
+        """A column of states, or choices, below `size`. A row has one of the `widths`, in words."""
         start, end = self._spans(place)
         found, length = np.zeros(len(self), np.int64), end - start
         is_plain = length <= _MOST_DIGITS
@@ -103,7 +113,9 @@ class WordFile:
                 is_wrong[k] = True
                 break
         for k in np.flatnonzero(is_wrong | (found < 0) | (found >= size))[:1].tolist():
-            raise self.fail(k, expected)
+            if is_wrong[k] or kind != "state" or size == 2**40:
+                raise self.fail(k, expected + f", with {kind}s numbered from 0" * (not is_wrong[k]))
+            raise self.outside(k, int(found[k]), size)
         return found
 
     def check_count(self, header: list[str]) -> None:

@@ -1,5 +1,6 @@
 """The names of a model's states, and sets of them."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from unicodedata import normalize
@@ -14,6 +15,8 @@ from numeric.caching import cached_property
 # The spaces that Unicode's form NFKC leaves, and the marks that take no room at all.
 _SPACING = dict.fromkeys(map(ord, " \t\n\r\f\v\x85\xad\u200b\u200e\u200f\u2028\u2029\u2060\ufeff"))
 _MOST_TWINS = 5
+# A whole number in any spelling, among names that each stand between two NULs.
+_NUMERAL = re.compile(r"\0([-+\u2212]?[0-9]{1,30})(?:[.,]0+)?(?=\0)")
 
 
 def as_state(name: object) -> State:
@@ -102,27 +105,77 @@ class StateNames:
         return np.unique(np.concatenate([np.array(single, np.int64), *groups]))
 
 
+def _with_integers(folded: str, integers: list[int]) -> list[State]:
+    """The names that each end in a NUL, with an integer for each that spells one.
+
+    Where all the numbers are strings of bits, such as 1, 01 and 001, leading zeros are meant.
+    """
+    names = folded.split("\0")[:-1]
+    matches = [_NUMERAL.match(f"\0{name}\0") for name in names]
+    are_bits = not any(str(each).strip("01") for each in integers) and not any(
+        match[1].strip("01") for match in matches if match
+    )
+    return [
+        int(match[1].replace("\u2212", "-"))
+        if match and not (are_bits and name[0] == "0" and len(match[1]) > 1)
+        else name
+        for name, match in zip(names, matches, strict=True)
+    ]
+
+
+def _told_apart(first: State, second: State) -> str:
+    """Two names for a message, with their code points if they would print the same."""
+    if normalize("NFC", repr(first)) == normalize("NFC", repr(second)):
+        return f"{quote(first)} in two Unicode forms, {first!a:.60} and {second!a:.60}"
+    return f"{quote(first)} and {quote(second)}"
+
+
 def warn_of_twins(states: StateNames, kind: str = "state") -> None:
     """Warn of states whose names differ only in case, spacing, Unicode form or a final full stop.
+
+    Spellings of one whole number, such as 7, "07", "+7" and "7.0", count too. A model may well
+    have both 7 and "7", so that pair is left to `warn_of_digits`.
 
     A mistyped name becomes a state of its own. The probabilities may still sum to 1, and counts
     always do, so no other check would notice.
     """
     if isinstance(states.names, range):
         return
-    names = [name for name in states.names if isinstance(name, str) and "\0" not in name]
+    names: list = [name for name in states.names if isinstance(name, str) and "\0" not in name]
     # The names are folded as one text, which is several times as fast as one at a time.
     text = "\0".join([*names, ""])
-    folded = normalize("NFKC", text).casefold().translate(_SPACING).replace(".\0", "\0")
-    if folded == text or len(set(keys := folded.split("\0")[:-1])) == len(names):
+    folded = normalize("NFKC", normalize("NFKC", text).casefold().translate(_SPACING))
+    folded = folded.replace(".\0", "\0")
+    has_numerals = _NUMERAL.search("\0" + folded)
+    if folded == text and not has_numerals:
         return
-    first: dict[str, str] = {}
+    keys: Sequence[State] = folded.split("\0")[:-1]
+    if has_numerals:
+        integers = [name for name in states.names if isinstance(name, int)]
+        names, keys = [*integers, *names], [*integers, *_with_integers(folded, integers)]
+    if len(set(keys)) == len(names):
+        return
+    first: dict[State, State] = {}
     twins = [
         (first[key], name)
         for key, name in zip(keys, names, strict=True)
-        if first.setdefault(key, name) != name
+        if str(first.setdefault(key, name)) != str(name)
     ]
-    listed = "; ".join(f"{quote(a)} and {quote(b)}" for a, b in twins[:_MOST_TWINS])
+    _warn_of_pairs(twins, kind)
+
+
+def warn_of_digits(states: StateNames) -> None:
+    """Warn of states such as 7 and "7", which a frame's cells of mixed types give by accident."""
+    if set(map(type, states.names)) == {int, str}:
+        texts = {name for name in states.names if isinstance(name, str)}
+        twins = [(x, str(x)) for x in states.names if isinstance(x, int) and str(x) in texts]
+        _warn_of_pairs(twins, "state")
+
+
+def _warn_of_pairs(twins: Sequence[tuple[State, State]], kind: str) -> None:
+    if not twins:
+        return
+    listed = "; ".join(_told_apart(a, b) for a, b in twins[:_MOST_TWINS])
     more = f"; and {len(twins) - _MOST_TWINS:,} more" * (len(twins) > _MOST_TWINS)
     warn(
         f"These are different {kind}s, though spelled almost alike: {listed}{more}. Where one "

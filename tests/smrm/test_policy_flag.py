@@ -13,6 +13,7 @@ HEADER = "state,spent_above,spent_up_to,action\n"
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx"])
 @pytest.mark.parametrize("step", ["1/3", "1/10", "1/1048576", 10**18])
+@pytest.mark.filterwarnings("ignore:These are different states")
 def test_a_saved_policy_is_read_back_exactly(tmp_path, suffix, step):
     states, actions = [7, "7", "=1+1", " é,;\n", "007"], ["1", "01", "-x", "'a", "١"]
     model = smrm.DecisionModel([(s, a, "t", 1, 1) for s in states for a in actions], target="t")

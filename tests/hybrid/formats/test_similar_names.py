@@ -62,5 +62,5 @@ def test_many_slips_are_counted():
 
 
 def test_other_names_pass():
-    names = ["Ward 1", "Ward 1.5", "Ward 15", "ward_1", 1, "1"]
+    names = ["Ward 1", "Ward 1.5", "Ward 15", "ward_1", 1, "1", "1.5", "-1", 10]
     assert list(smrm.Model([(name, name, 1, 1) for name in names]).states) == names

@@ -120,6 +120,7 @@ def test_a_formula_stays_text(tmp_path):
     assert openpyxl.load_workbook(tmp_path / "m.xlsx").active["A2"].data_type == "s"
 
 
+@pytest.mark.filterwarnings("ignore:These are different states")
 def test_frames_and_graphs():
     for model in (
         smrm.example("robot"),
