@@ -106,6 +106,10 @@ class Evaluator:
             "filter": self._filter,
         }
 
+    def __reduce__(self) -> tuple:
+        """A copy starts afresh: the rules cannot be pickled, and the values can be found again."""
+        return Evaluator, (self.model, self.tol, self.scope)
+
     def value(self, tree: Any, states: Array) -> Value:
         if tree.data not in _OPERATORS:
             return self._rules[tree.data](states, *tree.children)

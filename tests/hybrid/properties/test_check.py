@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -194,3 +195,10 @@ def test_the_commands(run, tmp_path):
         ["inf", "inf", 4, 7],
     )
     assert run("check", path, "P=? [")[0] == 2
+
+
+def test_an_answer_comes_back_from_another_process():
+    coin = smrm.Model([("toss", "toss", 0.5, 1), ("toss", "heads", 0.5, 1)])
+    answer = pickle.loads(pickle.dumps(smrm.check(coin, 'P=? [F<=3 "heads"]')))
+    assert answer.value == pytest.approx(0.875)
+    assert answer.values == pytest.approx({"toss": 0.875, "heads": 1})
