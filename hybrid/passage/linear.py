@@ -12,11 +12,14 @@ from numeric.graph import components
 from numeric.linear import krylov, sound_iteration
 from numeric.linear.gth import EliminationPlan, Factors
 from numeric.linear.ordering import likely_operations
+from numeric.linear.regeneration import MOST_HUBS, Regeneration
 
 _LEAST_STATES_TO_ITERATE = 2000
 """A system with fewer states is eliminated without first trying iteration."""
 _USUAL_KRYLOV_STEPS = 100
 _MOST_KRYLOV_STEPS = 3000
+_MOST_REGENERATION_SOLVES = 3
+"""Regeneration solves once for each hub, and may take the steps of this many slow solves."""
 _TRIAL_STEPS = 400
 
 
@@ -25,8 +28,9 @@ class LinearSystem:
 
     States are eliminated without subtraction (Grassmann, Taksar and Heyman 1985), once for all
     `b`. Where that is likely to fill the matrix in, a Krylov method is tried first, whose answer
-    counts only with a proof of its error. After that, and where elimination would pass the limits,
-    comes sound value iteration (Quatmann and Katoen 2018), which stops when its bounds agree.
+    counts only with a proof of its error; if there is none, it is tried on the paths between the
+    most visited states. After that, and where elimination would pass the limits, comes sound value
+    iteration (Quatmann and Katoen 2018), which stops when its bounds agree.
 
     Args:
         matrix: `P`, the probabilities of the transitions among the states.
@@ -41,7 +45,7 @@ class LinearSystem:
     ) -> None:
         self.matrix, self.exits, self.subject, self.progress = matrix, exits, subject, progress
         self._factors: Factors | None = None
-        self._krylov: dict[bool, krylov.VerifiedKrylov | None] = {}
+        self._krylov: dict[bool, krylov.VerifiedKrylov | Regeneration | None] = {}
         """The solver for `P` and that for its transpose, each None once it has failed."""
         self._iteration_failed = False
 
@@ -100,7 +104,7 @@ class LinearSystem:
             return None
         if (x := self._by_krylov(rhs)) is not None:
             return x
-        # A chain that mixes quickly and is all but never left defeats the Krylov method.
+        # This needs no hub, and suits a chain that mixes quickly and is all but never left.
         trial = _TRIAL_STEPS * sound_iteration.cost_of_step(self.matrix)
         if not self._iteration_failed and self._allowance > 4 * trial:
             x = self._iterate(rhs, _TRIAL_STEPS)
@@ -119,13 +123,19 @@ class LinearSystem:
             self._krylov[transposed] = krylov.VerifiedKrylov(self.matrix, self.exits, transposed)
         if (solver := self._krylov[transposed]) is None:
             return None
-        before = solver.steps
+        before, has_hubs = solver.steps, isinstance(solver, Regeneration)
+        most_steps = _MOST_KRYLOV_STEPS * (_MOST_REGENERATION_SOLVES if has_hubs else 1)
         with ticking(self.progress, "Iterating") as tick:
-            x = solver.solve(rhs, min(steps, _MOST_KRYLOV_STEPS), tick)
+            x = solver.solve(rhs, min(steps, most_steps), tick)
         self._allowance -= (solver.steps - before) * cost.operations
-        if x is None:
+        if x is not None:
+            return x
+        if has_hubs or cost.memory + 32 * MOST_HUBS * len(rhs) > limits.max_bytes:
             self._krylov[transposed] = None
-        return x
+            return None
+        del solver  # its memory is needed for the next one
+        self._krylov[transposed] = Regeneration(self.matrix, self.exits, transposed)
+        return self._by_krylov(rhs, transposed)
 
     def _iterate(self, rhs: Array, most_steps: float) -> Array | None:
         """The solution by sound value iteration, or None if it needs more steps than allowed."""

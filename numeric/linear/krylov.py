@@ -27,7 +27,7 @@ RELATIVE_ERROR = 1e-15
 _GAIN = 1e-10
 """The factor by which one round aims to reduce the residual."""
 _MOST_IDLE_ROUNDS = 3
-_LEAST_VALUE = 1e-250
+LEAST_VALUE = 1e-250
 """Below this, a value's residual could underflow, and nothing is claimed."""
 
 
@@ -55,13 +55,17 @@ class VerifiedKrylov:
         matrix: `P`.
         exits: Each row's probability of leaving, which is 1 minus its sum.
         transposed: Whether to solve `x = x P + b` instead.
+        most_sweeps: How many plain sweeps may follow each time that the Krylov method stalls. They
+            help where paths are short and drift one way.
 
     Attributes:
         steps: The steps taken so far, by all solves.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, matrix: sparse.csr_array, exits: Array, transposed: bool = False) -> None:
+    def __init__(
+        self, matrix: sparse.csr_array, exits: Array, transposed: bool = False, most_sweeps: int = 0
+    ) -> None:
         size, edges = len(exits), matrix.tocoo()
         # In topological order, one sweep solves all that lies on no cycle.
         self._order = np.argsort(components(matrix), kind="stable")
@@ -79,13 +83,13 @@ class VerifiedKrylov:
         self._level = Level(moves, exits, transposed)
         terms = np.diff(moves.indptr) + transposed * np.bincount(moves.indices, minlength=size)
         self._rounding = 32 * ((terms + 2.0) * ROUND_OFF) ** 2
-        self._is_deep = True
+        self._is_deep, self._most_sweeps = True, most_sweeps
         self.steps, self._first_step, self._most_steps = 0, 0, 0
         self._tick: Tick = lambda _: None
 
     def solve(self, rhs: Array, most_steps: int, tick: Tick) -> Array | None:
         """The solution, proved to `RELATIVE_ERROR` in every entry; None if there is no proof."""
-        if not (self._diagonal > _LEAST_VALUE).all() or not 0 < rhs.max() < np.inf:
+        if not (self._diagonal > LEAST_VALUE).all() or not 0 < rhs.max() < np.inf:
             return None
         self._first_step, self._most_steps, self._tick = self.steps, most_steps, tick
         with contextlib.suppress(_OutOfStepsError), np.errstate(all="ignore"):
@@ -117,9 +121,9 @@ class VerifiedKrylov:
             if witness is None:
                 scale = rhs + moves @ abs(high)
                 scale = np.where(scale > 0, scale, scale[scale > 0].min(initial=1.0))
-                if (scale < _LEAST_VALUE).any():
+                if (scale < LEAST_VALUE).any():
                     return None
-                if not (high[positive] > _LEAST_VALUE).all() or (slack > 1e-4 * scale).any():
+                if not (high[positive] > LEAST_VALUE).all() or (slack > 1e-4 * scale).any():
                     continue
                 if (slack <= 0.49 * rhs).all():
                     witness = _Witness(rhs, 2 * high)
@@ -171,7 +175,21 @@ class VerifiedKrylov:
         found, left = minimise_residual(cycle, residual, scale, aim)
         if not left <= aim:  # merged states can mislead, as where the values differ vastly
             self._is_deep = not self._is_deep
+            if self._most_sweeps and (swept := self._swept(residual, scale, aim)) is not None:
+                return swept
         return found
+
+    def _swept(self, residual: Array, scale: Array, aim: float) -> Array | None:
+        """As `_correction`, by sweeps alone, which never stall; None if they take too long."""
+        x = np.zeros(len(residual))
+        for _ in range(self._most_sweeps):
+            self._count(1)
+            step, image = self._level.cycle(residual, is_deep=False)
+            x, residual = x + step, residual - image
+            if abs(residual / scale).max() <= aim:
+                return x
+        self._most_sweeps = 0
+        return None
 
     def _count(self, steps: int) -> None:
         self.steps += steps
