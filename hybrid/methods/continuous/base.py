@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     from hybrid.methods.continuous.problem import ContinuousProblem
 
 _SHARE_WITHOUT_TOL = 0.02
+_LARGEST_SHARE = 0.04
+_has_answer = ContextVar("smrm has an answer", default=False)
 
 
 class ContinuousMethod(Method):
@@ -27,12 +31,29 @@ class ContinuousMethod(Method):
         raise NotImplementedError
 
 
-def refinement_limits(tol: float | None, is_needed: bool) -> contextlib.AbstractContextManager:
+def refinement_limits(
+    tol: float | None, is_needed: bool, worth: float = 0.0
+) -> contextlib.AbstractContextManager:
     """A context with the limits on work for one more refinement of an estimate.
 
     The full limits apply if there is no answer yet (`is_needed`), or if the user gave `tol`.
-    Otherwise the refinement gets a small share of them, which comes to some seconds.
+    Otherwise the refinement gets a small share of them, which comes to some seconds. It gets more,
+    within reason, if it may save other work and so is `worth` that many operations.
     """
     limits = current_limits()
-    share = 1 if is_needed or tol else _SHARE_WITHOUT_TOL
-    return in_force(replace(limits, max_operations=limits.max_operations * share))
+    if tol or (is_needed and not _has_answer.get()):
+        return in_force(limits)
+    most = limits.max_operations * _LARGEST_SHARE
+    usual = limits.max_operations * _SHARE_WITHOUT_TOL
+    allowed = most if is_needed else min(most, max(usual, worth))
+    return in_force(replace(limits, max_operations=allowed))
+
+
+@contextlib.contextmanager
+def second_opinion(has_answer: bool) -> Iterator[None]:
+    """If another estimator `has_answer`, even the first step of this one is only a refinement."""
+    token = _has_answer.set(has_answer)
+    try:
+        yield
+    finally:
+        _has_answer.reset(token)

@@ -122,6 +122,7 @@ class BracketEstimator(Estimator):
             except LimitError:
                 if level == first:
                     raise
+                self.ran_out = True
                 if (last := level - 1) == reached:
                     return
                 level = last

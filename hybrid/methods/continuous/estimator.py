@@ -58,6 +58,8 @@ class Estimator:
         self.problem, self.request = problem, problem.request
         self.history: list[float] = []
         """The error after each refinement, at the points that were last asked for."""
+        self.ran_out = False
+        """Whether the limits on work refused a refinement. The caller sets it back."""
 
     def suits(self, r: float, aim: float) -> bool:
         """Whether to try it at about `r` before the estimators that follow it."""

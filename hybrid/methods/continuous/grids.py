@@ -10,6 +10,7 @@ import numpy as np
 from hybrid.distributions.base import Distribution, common_span
 from hybrid.distributions.composite import Mixture, Scaled, Sum
 from hybrid.distributions.density import Continuous
+from hybrid.methods.continuous.tabulation import cost_of_rounding, tabulated
 from hybrid.methods.lattice.base import SHORTER, LatticeJob, round_off_per_step
 from hybrid.methods.lattice.forward import ForwardPass
 from hybrid.methods.request import Request
@@ -128,7 +129,9 @@ def rounded_masses(
 ) -> tuple[Array, float]:
     """The total's masses with every reward rounded, and the relative round-off of each step."""
     work, numbers = f"Bracketing on {count:,} points", float(count * len(split.laws))
-    current_limits().require(work, "Raise tol", operations=100 * numbers, memory=80 * numbers)
-    tables = [rounded(law, step, count, up) for law in split.laws]
+    # A bracket rounds both ways, so it is refused before the first if the two are too much.
+    operations = max(100 * numbers, 2 * cost_of_rounding(split, to_float(step), count))
+    current_limits().require(work, "Raise tol", operations=operations, memory=80 * numbers)
+    tables = tabulated(split, request, lambda _, law: rounded(law, step, count, up))
     round_off = round_off_per_step(split.system(tables, count))
     return grid_masses(split, request, tables, count, work), round_off

@@ -23,6 +23,7 @@ from hybrid.methods.continuous.estimator import (
     allowance,
 )
 from hybrid.methods.continuous.problem import ContinuousProblem
+from hybrid.methods.continuous.tabulation import COST_PER_LAW
 from hybrid.methods.lattice.transforms import in_batches
 from hybrid.methods.solver import DEFAULT_AIM, Estimate
 from hybrid.passage.ripples import Surroundings
@@ -50,6 +51,8 @@ _STATES_PER_WIDENING = 200
 _NOISE_GAIN = 4e3
 """About twice the most by which the series multiplies an error of the transform."""
 _NUDGE = 1e-4
+_WORTH_PER_LAW = 24 * COST_PER_LAW
+"""Twice the least that `projection` would spend on a law instead: three values on four grids."""
 
 
 class LaplaceEstimator(SmoothPartEstimator):
@@ -153,14 +156,16 @@ class LaplaceEstimator(SmoothPartEstimator):
         for other in self._bands.values():
             if other is not known and other.line.count > _MOST_TERMS / 8:
                 other.release()
+        worth = _WORTH_PER_LAW * len(self.problem.split.laws)
         while known is None or known.line.count < terms:
             line = Line(fourier.DAMPING / period, 2 * np.pi / period, terms)
             try:
-                with refinement_limits(self.request.tol, is_needed=known is None):
+                with refinement_limits(self.request.tol, known is None, worth):
                     known = self._bands[period] = self._sample(line)
             except LimitError:
                 if known is None:
                     raise
+                self.ran_out = True
                 if (terms := terms // 2) <= known.line.count:
                     return None
         return known

@@ -87,6 +87,8 @@ class ContinuousProblem:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.split = SplitPassage.of(request.passage)
+        self.projected_grids: dict = {}
+        """What `projection` has solved at each level. `bracket` reads its densities from it too."""
 
     @cached_property
     def _given_arrival(self) -> tuple[SplitPassage, float]:

@@ -24,6 +24,7 @@ from hybrid.methods.continuous.estimator import Curve, Estimator, SmoothPartEsti
 from hybrid.methods.continuous.grids import atoms_in_steps, gathered, grid_masses
 from hybrid.methods.continuous.laplace import FIRST_TERMS, terms_needed
 from hybrid.methods.continuous.problem import ContinuousProblem
+from hybrid.methods.continuous.tabulation import cost_of_rounding, tabulated
 from hybrid.methods.solver import Estimate
 from hybrid.passage.ripples import Surroundings
 from hybrid.runtime.limits import current_limits
@@ -70,7 +71,7 @@ class ProjectionEstimator(SmoothPartEstimator):
 
     def __init__(self, problem: ContinuousProblem) -> None:
         super().__init__(problem)
-        self._solved_grids: dict[int, _Grid] = {}
+        self._solved_grids: dict[int, _Grid] = problem.projected_grids
 
     def suits(self, r: float, aim: float) -> bool:
         """Grids do best where kinks near `r` stand apart, and slow a Fourier series down."""
@@ -113,7 +114,7 @@ class ProjectionEstimator(SmoothPartEstimator):
             except LimitError:
                 if found.error[farthest := some[r[some] >= r[some].max() / 2]].max() == np.inf:
                     raise
-                is_open[farthest] = False
+                is_open[farthest], self.ran_out = False, True
                 continue
             found.value[some], found.error[some] = value, error
             allowed = allowance(curve, r[some], value, aim) / 2
@@ -129,6 +130,13 @@ class ProjectionEstimator(SmoothPartEstimator):
         grid would not reduce.
         """
         levels = range(finest - _LEVELS + 1, finest + 1)
+        new = [level for level in levels if level not in self._solved_grids]
+        if len(new) > 1:
+            current_limits().require(
+                f"Tabulating {len(self.problem.split.laws):,} laws on {len(new)} grids",
+                "Use 'laplace'",
+                operations=sum(self._cost_of_spreading(level, float(r.max())) for level in new),
+            )
         grids = [self._grid(level, float(r.max())) for level in reversed(levels)][::-1]
         found = [self._read(curve, *pair, r) for pair in zip(levels, grids, strict=True)]
         exponents, fine, step = self._exponents(grids[-1]), found[-1], grids[-1].step
@@ -237,12 +245,10 @@ class ProjectionEstimator(SmoothPartEstimator):
         if count > _MOST_POINTS * (4 if self.request.tol else 1):
             raise LimitError(f"{work} is past the limit.")
         numbers = float(count * len(laws))
-        current_limits().require(
-            work, "Use 'laplace'", operations=200 * numbers, memory=60 * numbers
-        )
-        tables, excess = zip(
-            *(self._spread(k, x, step, count) for k, x in enumerate(laws)), strict=True
-        )
+        operations = max(200 * numbers, self._cost_of_spreading(level, horizon))
+        current_limits().require(work, "Use 'laplace'", operations=operations, memory=60 * numbers)
+        spread = tabulated(problem.split, self.request, partial(self._spread, step, count))
+        tables, excess = zip(*spread, strict=True)
         masses = grid_masses(problem.arriving, self.request, tables, count, work)
         size = float(masses.sum())
         masses -= grid_masses(problem.early, self.request, tables, count, work)
@@ -253,8 +259,13 @@ class ProjectionEstimator(SmoothPartEstimator):
         self._solved_grids[level] = grid
         return grid
 
+    def _cost_of_spreading(self, level: int, horizon: float) -> float:
+        """The operations of spreading every law, which is evaluated at three nodes in each cell."""
+        step = to_float(self.problem.grids.step(level))
+        return 3 * cost_of_rounding(self.problem.split, step, int(horizon / step) + STENCIL)
+
     def _spread(
-        self, k: int, law: Distribution, step: Fraction, count: int
+        self, step: Fraction, count: int, k: int, law: Distribution
     ) -> tuple[Masses, float]:
         """Law number `k` spread onto the grid with its mean kept, and its `_Grid.excess`."""
         if law.span is None:

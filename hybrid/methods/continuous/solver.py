@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from hybrid.errors import AccuracyError, AccuracyWarning, LimitError, warn
+from hybrid.methods.continuous.base import second_opinion
 from hybrid.methods.continuous.crossing import CrossingSearch
 from hybrid.methods.continuous.estimator import LENIENCY, Curve, Estimator, allowance
 from hybrid.methods.continuous.problem import SLACK, ContinuousProblem
@@ -32,6 +33,7 @@ _PROBES = 16
 _FINEST_AIM = 1e-13
 _ROUND_OFF_AIM = 1e-11
 _MOST_ATOMS_TO_TRY = 200
+_RAN_OUT = "The work allowed ran out: smrm.options(max_operations=..., max_bytes=...) raises it. "
 
 
 class ContinuousSolver(Solver):
@@ -97,8 +99,10 @@ class ContinuousSolver(Solver):
                 if not len(some):
                     continue
                 is_tried[k, some] = True
-                value, error = estimator.estimate(curve, r[some], aim)
+                with second_opinion(bool((found.error[some] < np.inf).all())):
+                    value, error = estimator.estimate(curve, r[some], aim)
             except (LimitError, AccuracyError) as cause:
+                estimator.ran_out |= isinstance(cause, LimitError)
                 refusal = refusal or cause
                 continue
             is_better = error < found.error[some]
@@ -127,6 +131,8 @@ class ContinuousSolver(Solver):
         finest = _FINEST_AIM * min(1, accuracy.divisor * 1e5)
         if curve is Curve.PDF and not self.problem.is_listable:  # it has jumps without number
             aim *= LENIENCY[curve]
+        for estimator in self.estimators:
+            estimator.ran_out = False
         found, used = self._estimate(curve, r, max(aim, finest))
         if accuracy.is_divisor:
             self._refine_small_values(curve, r, found, aim)
@@ -142,9 +148,15 @@ class ContinuousSolver(Solver):
             other = ", or use 'auto'" * (
                 len(self.estimators) == 1 and not self.request.passage.step
             )
+            cause = _RAN_OUT * any(each.ran_out for each in self.estimators)
             if self.request.tol:
-                raise AccuracyError(f"{finding}, and tol is {goal:.2g}. Raise tol{other}.")
-            warn(f"{finding}. Accept that error with tol{other}.", AccuracyWarning)
+                raise AccuracyError(f"{finding}, and tol is {goal:.2g}. {cause}Raise tol{other}.")
+            cause = cause or "Refinement went as far as it does without tol. "
+            warn(
+                f"{finding}. {cause}A tol below that error asks for more digits, and allows more "
+                f"work. Or accept that error with tol{other}.",
+                AccuracyWarning,
+            )
         elif (is_rough := self._lacks_digits(curve, found)).any():
             warn(
                 f"The {curve.value} at {r[is_rough][0]:g} is right only to within "

@@ -160,3 +160,29 @@ def test_points_that_the_iteration_cannot_verify_are_solved_directly(monkeypatch
     total = smrm.solve(tangle(600, 0.1, "gamma(0.6, 1)"))
     assert abs(total.cdf(12) - geometric_sum(0.1, 0.6, 12)) <= total.info.error < 1e-8
     assert any(iterations)
+
+
+def chain_of_laws(count):
+    """Its total is gamma(sum of the shapes, 1)."""
+    shapes = 1 + np.arange(count) / 64
+    steps = [(k, k + 1, 1, dist.gamma(shape, 1)) for k, shape in enumerate(shapes.tolist())]
+    return smrm.Model(steps, target=count), float(shapes.sum())
+
+
+@pytest.mark.parametrize("method", ["projection", "bracket"])
+def test_tabulating_many_laws_is_refused_before_it_starts(method):
+    model, _ = chain_of_laws(40)
+    with (
+        smrm.options(max_operations=1e7),
+        pytest.raises(smrm.LimitError, match=r"Tabulating 40 laws|Bracketing on"),
+    ):
+        smrm.solve(model, method=method).cdf(1)
+
+
+def test_a_warning_says_that_the_work_ran_out_and_the_error_holds():
+    model, shape = chain_of_laws(4)
+    with smrm.options(max_operations=1e8):
+        total = smrm.solve(model, method="bracket")
+        with pytest.warns(smrm.AccuracyWarning, match="work allowed ran out.*more digits"):
+            low, high = total.cdf_bounds(4)
+    assert low < stats.gamma(shape).cdf(4) < high
