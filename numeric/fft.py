@@ -13,8 +13,9 @@ import numpy as np
 
 from numeric.arrays import Array
 
-BATCH = 2**15
-"""Rows are transformed in batches of about this many numbers, which stay in the cache."""
+BATCH = 2**16
+"""Rows are transformed in batches of about this many numbers, which stay in the cache. With smaller
+batches, threads spend their time handing over the interpreter's lock."""
 _KEPT_BYTES = 2**27
 
 _local = threading.local()
