@@ -60,6 +60,16 @@ class ModelRecord:
         mask[self.table.states.select(self.target or (), self.labels, "", ModelError)] = True
         return mask
 
+    def unit_of(self, reward: str) -> str | None:
+        """The model's unit, if `reward` is counted in it: the clock, or else the only reward."""
+        is_time = reward == self.clock if self.clock else [reward] == list(self.table.rewards)
+        return self.unit if is_time else None
+
+    def reward_label(self, reward: str) -> str:
+        """A reward's name for an axis, with its unit if it has one, as in `time (hours)`."""
+        unit = self.unit_of(reward)
+        return reward if unit in (None, reward) else f"{reward} ({unit})"
+
     def knows(self, name: str) -> bool:
         """Whether a label or a state has this name."""
         return name in self.labels or self.table.states.find(name) is not None
