@@ -35,11 +35,13 @@ from hybrid.runtime.parallel import checked_executor, run_tasks
 from hybrid.runtime.progress import Progress, checked_progress, ticking
 from hybrid.scalars.aliases import Number
 from hybrid.scalars.expressions import evaluate, to_float
+from hybrid.scalars.reader import as_scalar
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_POINTS = 1_000_000
+LOG_PREFIX = "log:"
 _SECONDS_TO_LOAD_SYMPY = 1.0
 
 
@@ -60,6 +62,7 @@ def sweep(
         model: A model with parameters.
         parameters: The values of each parameter to vary, such as `{"p": [0.1, 0.2]}`. The grid is
             every combination of them, up to a million. Other parameters keep their values.
+            The text `"log:1e-6:1e-2:5"` stands for 5 values at equal ratios, from 1e-6 to 1e-2.
         query: A property, as for `check`, or a function that takes the model at one point and
             returns a value or a dict of values.
         executor: A `concurrent.futures.Executor` to share the points among, such as a process
@@ -162,12 +165,34 @@ def _grid(model: Model, parameters: Any) -> list[dict[str, Any]]:
             raise QueryError(
                 f"The model has no parameter {quote(name)}. {suggest(name, record.parameters)}"
             )
+        if isinstance(values, str) and values.startswith(LOG_PREFIX):
+            values = log_range(values)
         axes[name] = values if isinstance(values, range) else as_list(values)
     if not 0 < (count := math.prod(map(len, axes.values()))) <= MOST_POINTS:
         raise (LimitError if count else QueryError)(
             f"The grid has {count:,} points. Give from 1 to {MOST_POINTS:,}."
         )
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def log_range(text: str) -> list[float]:
+    """The values of `log:FIRST:LAST:COUNT`, which grow by equal ratios."""
+    wrong = QueryError(
+        f"The range is {quote(text)}. A logarithmic range is log:FIRST:LAST:COUNT, with "
+        "0 < FIRST < LAST and a whole COUNT of 2 or more, as in log:1e-6:1e-2:5."
+    )
+    try:
+        first, last, count = (evaluate(as_scalar(each)) for each in text.split(":")[1:])
+    except (Error, ValueError):
+        raise wrong from None
+    if not (0 < to_float(first) < to_float(last) < math.inf and count >= 2 and count % 1 == 0):
+        raise wrong
+    if count > MOST_POINTS:
+        raise LimitError(f"The range has over {MOST_POINTS:,} points. Use a smaller count.")
+    ends = to_float(first), to_float(last)
+    # Rounding makes a power of ten exactly that, and not 9.999999999999999e-06.
+    between = (float(f"{each:.13g}") for each in np.geomspace(*ends, int(count))[1:-1])
+    return [ends[0], *between, ends[1]]
 
 
 def _number(value: Any) -> Any:

@@ -399,7 +399,9 @@ class Simulation:
         margin = 0.05 * (last - first or abs(first)) if first else 0.0
         points = np.linspace(first - margin, last if last or first else 1.0, 1001)
         band = self.cdf_band(points, confidence)
-        return draw_band(self._question, ax, points, self.cdf(points), band, style)
+        runs = len(self.totals)
+        unseen = (runs - len(self._arrived) - self.cut_short) / runs, self.cut_short / runs
+        return draw_band(self._question, ax, points, self.cdf(points), band, style, unseen)
 
     def _repr_html_(self) -> str:
         ends = " to ".join(number(each, 5) for each in self.mean_interval())

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from hybrid.display.figures import as_text, axes_for
-from hybrid.errors import QueryError, quote, suggest
+from hybrid.display.framing import GUIDE_STYLE, add_guide, add_note, arrange, axes_of, hold
+from hybrid.errors import LimitError, QueryError, quote, suggest
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -24,8 +27,10 @@ KINDS = {
 }
 _MOST_STEMS = 120
 _CURVE_POINTS = 500
+_JAGGED_POINTS = 4000
 _BINS = 60
-GUIDE_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
+_CUMULATIVE = ("cdf", "sf", "survival")
+NEVER = "never arrives"
 
 
 class Curves(Protocol):
@@ -49,11 +54,14 @@ class Subject(NamedTuple):
     atoms: Callable[[float], Array | None]
     """Gives the totals up to an end that may have mass, or None if they are too many to list."""
     reward: str
+    """The reward's name, with its unit if it has one."""
     title: str | None
     given: str
     """What the vertical axis adds for a conditional distribution, such as ", given arrival"."""
     below_zero: float | None = None
     """The probability of a total below 0, if a reward can be negative."""
+    missing: str = NEVER
+    """What the paths that miss the target are said to do."""
 
 
 def shown_share(log: bool) -> float:
@@ -67,9 +75,11 @@ def label_axes(ax: Axes, reward: str, quantity: str, title: str | None) -> None:
     ax.set_ylabel(quantity)
     ax.spines[["top", "right"]].set_visible(False)
     if title and not ax.get_title():
-        ax.set_title(as_text(title), fontsize="medium", wrap=True)
+        # Matplotlib's own wrapping is at the figure's edge, which lets a title cover the next one.
+        letters = max(30, int(13 * ax.bbox.width / ax.figure.dpi))
+        ax.set_title(as_text(textwrap.fill(title, letters)), fontsize="medium")
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, fontsize="small", loc="best")
 
 
 def draw_total(
@@ -93,74 +103,80 @@ def draw_total(
     if "label" in style:
         style = style | {"label": as_text(style["label"])}
     ax = axes_for(ax)
+    is_cumulative = kind in _CUMULATIVE
+    own = ax if is_cumulative else axes_of(ax, is_lattice)
+    if own is not ax:  # the colours and the legend belong to `ax`
+        sample = ax.plot([], [], **({"marker": "o", "ls": "none"} if is_lattice else {}))[0]
+        sample.set(**style)
+        style = style if {"c", "color"} & set(style) else style | {"color": sample.get_color()}
     if atoms is None:
-        color = _draw_binned(total, kind, ax, start, end, style)
+        color = _draw_binned(total, kind, own, start, end, style)
     elif is_lattice:
-        color = _draw_lattice(total, kind, ax, atoms, end, log, style)
+        color = _draw_lattice(total, kind, own, atoms, end, log, style)
     else:
-        color = _draw_continuous(total, kind, ax, atoms, start, end, style)
-
-    if kind in ("cdf", "sf", "survival") and (reach := total.reach_probability) < 1:
-        level = reach if kind == "cdf" else total.sf(np.inf)
-        ax.axhline(level, color=color, **GUIDE_STYLE)
-        _note(ax, f"never arrives: {1 - reach:.3g}", (1, level), ("axes fraction", "data"), color)
-    for level in levels.tolist():
-        if start <= (quantile := total.ppf(level)) <= end:
-            ax.axvline(quantile, color=color, **GUIDE_STYLE)
-            place = ("data", "axes fraction")
-            _note(
-                ax, f"{100 * level:g}%: {quantile:.4g}", (quantile, 0.55), place, color, rotation=90
-            )
-    if subject.below_zero is not None:
-        _mark_zero(ax, subject.below_zero, start, end, color)
-    if log:
-        ax.set_yscale("log", nonpositive="mask")
-    else:
-        ax.autoscale(axis="y")
-        ax.set_ylim(0, 1.04 if kind in ("cdf", "sf", "survival") else None)
+        atoms = atoms[total.pmf(atoms) > 1e-6 * total.reach_probability]
+        color = _draw_continuous(total, kind, own, atoms, start, end, style)
+    if not is_cumulative:
+        hold(own, is_lattice)
     given = subject.given
     if atoms is None and kind in ("pmf", "hazard"):
         given = f" in bins of {(end - start) / _BINS:.3g}{given}"
-    label_axes(ax, subject.reward, KINDS[kind] + given, subject.title)
+    quantity = KINDS[kind] + given
+    label_axes(ax, subject.reward, quantity if own is ax else ax.get_ylabel(), subject.title)
+    if own is not ax:
+        own.set_ylabel(quantity + (" (dots)" if is_lattice else " (curve)"))
+    if not (is_cumulative or is_lattice) and atoms is not None and len(atoms):
+        _draw_atoms(subject, kind, ax, atoms, log, color)
+
+    for level in levels.tolist():
+        if start <= (quantile := total.ppf(level)) <= end:
+            add_note(ax, f"{100 * level:.10g}%: {total_text(quantile)}", color, at=quantile)
+    if subject.below_zero is not None:
+        if start < 0 <= end:
+            add_guide(ax, 0, color="0.5", linewidth=0.8, zorder=0)
+        add_note(ax, f"P(total < 0) = {chance_text(subject.below_zero)}", color)
+    _note_unseen(subject, kind, ax, end, color)
+    arrange(ax, log, is_cumulative)
     return ax
 
 
-def _mark_zero(ax: Axes, chance: float, start: float, end: float, color: Any) -> None:
-    """Draw a line at 0, and write the chance of a total below it under those of earlier curves."""
-    if start < 0 <= end:
-        ax.axvline(0, color="0.5", linewidth=0.8, zorder=0)
-    label = "P(total < 0) = "
-    line = sum(text.get_text().startswith(label) for text in ax.texts)
+def chance_text(chance: float) -> str:
+    """A probability to 3 digits. One just below 1 reads `1 - 2e-05`, so as not to look certain."""
     shown = f"{chance:.3g}"
-    ax.annotate(
-        label + (f"1 - {1 - chance:.2g}" if shown == "1" and chance < 1 - 1e-7 else shown),
-        (0, 1),
-        (4, -2 - 11 * line),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        va="top",
-        fontsize="small",
-        color=color,
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1},
-    )
+    return f"1 - {1 - chance:.2g}" if shown == "1" and chance < 1 - 1e-7 else shown
 
 
-def _note(
-    ax: Axes, text: str, at: tuple, coordinates: Any, color: Any, rotation: float = 0
-) -> None:
-    """Write a small label just above and to the left of the point `at`."""
-    ax.annotate(
-        text,
-        at,
-        (-2, 2),
-        xycoords=coordinates,
-        textcoords="offset points",
-        ha="right",
-        va="bottom",
-        rotation=rotation,
-        fontsize="small",
-        color=color,
-    )
+def total_text(total: float) -> str:
+    """A total to 4 digits, or to the nearest whole number if that is about as short."""
+    return f"{total:.0f}" if 1e4 <= abs(total) < 1e7 else f"{total:.4g}"
+
+
+def _note_unseen(subject: Subject, kind: str, ax: Axes, end: float, color: Any) -> None:
+    """Say what the plot leaves out: paths that miss the target, and arrivals beyond its edge."""
+    total = subject.total
+    # Unlike 1 - reach, this is found without subtraction, and is 0 if every path arrives.
+    missed, reach = float(total.sf(np.inf)), total.reach_probability
+    if missed > 0:
+        chance = f"1 - {reach:.2g}" if 0 < reach < 1e-3 else chance_text(missed)
+        add_note(ax, f"{subject.missing}: {chance}", color)
+        if kind in _CUMULATIVE and (kind == "cdf" or missed > 1e-3 * total.sf(end)):
+            ax.axhline(reach if kind == "cdf" else missed, color=color, **GUIDE_STYLE)
+    # The little that every plot leaves out is named only where it could pass for a miss.
+    later = reach - float(total.cdf(end))
+    if later > reach * (1e-4 if missed > 0 else 1.1 * (1 - shown_share(False))):
+        add_note(ax, f"arrives beyond {total_text(end)}: {chance_text(later)}", color)
+
+
+def _draw_atoms(subject: Subject, kind: str, ax: Axes, atoms: Array, log: bool, color: Any) -> None:
+    """Draw the atoms beside a density or a hazard rate, against an axis of their own."""
+    values, quantity = subject.total.pmf(atoms), "P(total = r)"
+    if kind == "hazard":
+        values, quantity = values / (values + subject.total.sf(atoms)), "P(total = r | total ≥ r)"
+    own = axes_of(ax, is_mass=True)
+    _stems(own, atoms, values, not log, {"color": color, "markersize": 5})
+    hold(own, is_mass=True)
+    if own is not ax:
+        own.set_ylabel(f"{quantity}{subject.given} (dots)")
 
 
 def _member(total: Curves, kind: str) -> Any:
@@ -210,17 +226,20 @@ def _stems(ax: Axes, points: Array, values: Array, with_lines: bool, style: dict
 def _draw_continuous(
     total: Curves, kind: str, ax: Axes, atoms: Array, start: float, end: float, style: dict
 ) -> Any:
-    """Draw a curve, with a stem for each atom beside a density. Returns the colour."""
-    masses = total.pmf(atoms)
-    atoms, masses = atoms[masses > 1e-6], masses[masses > 1e-6]
-    # Midpoints keep clear of an infinite density at 0. A point beside each atom draws its jump.
-    points = start + (np.arange(_CURVE_POINTS) + 0.5) * (end - start) / _CURVE_POINTS
-    if kind not in ("pdf", "hazard"):
+    """Draw a curve, which jumps at the `atoms` if it is cumulative. Returns the colour."""
+
+    def midpoints(count: int) -> Array:  # they keep clear of an infinite density at 0
+        return start + (np.arange(count) + 0.5) * (end - start) / count
+
+    points = midpoints(_CURVE_POINTS)
+    if kind in _CUMULATIVE:  # a point beside each atom draws its jump
         before = np.maximum(atoms - 1e-9 * max(abs(start), abs(end)), start)
         points = np.unique(np.concatenate([[start, end] if start else [0], points, atoms, before]))
-    color = ax.plot(points, _member(total, kind)(points), **style)[0].get_color()
-    if kind == "pdf" and len(atoms):
-        _stems(ax, atoms, masses, True, {"color": color, "markersize": 5})
-        for i in np.argsort(-masses)[:3]:
-            _note(ax, f"mass {masses[i]:.3g}", (atoms[i], masses[i]), "data", color)
-    return color
+    values = _member(total, kind)(points)
+    # Many teeth, as from a service at a fixed age, would beat against so few points.
+    drops = (values[1:] < values[:-1] / 2) & (values[:-1] > 1e-6 / (end - start))
+    if kind not in _CUMULATIVE and drops.sum() > 10:
+        with contextlib.suppress(LimitError):
+            finer = midpoints(_JAGGED_POINTS)
+            points, values = finer, _member(total, kind)(finer)
+    return ax.plot(points, values, **style)[0].get_color()

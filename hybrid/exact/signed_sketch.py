@@ -78,6 +78,8 @@ class SignedSketch:
         return self._values("cdf", r)
 
     def sf(self, r: Any) -> Any:
+        if np.ndim(r) == 0 and r == np.inf:
+            return float(1 - self._inverse.reach / self._divisor)
         return self._values("sf", r)
 
     def hazard(self, r: Any) -> Any:

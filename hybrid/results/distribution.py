@@ -24,6 +24,7 @@ from hybrid.passage.policies.settling import passage_of
 from hybrid.passage.reduction import Passage
 from hybrid.results.notebook import distribution_html
 from hybrid.results.outcomes import LEAST_DIVISOR, Arrival, passages
+from hybrid.results.plots import missing_in_words
 from hybrid.results.signed import chance_below_zero, signed_range
 from hybrid.runtime.arguments import (
     checked_horizon,
@@ -94,6 +95,11 @@ class RewardDistribution:
         if self._arrival:
             return ", given arrival at any outcome"
         return ", given arrival" if self._is_conditional else ""
+
+    @property
+    def _missing(self) -> str:
+        """What the paths that this distribution does not count are said to do."""
+        return "ends elsewhere" if self._arrival else missing_in_words(self._question)
 
     @property
     def _is_certain(self) -> bool:
@@ -733,7 +739,8 @@ class RewardDistribution:
 
         Args:
             kind: `"pmf"`, `"pdf"`, `"cdf"`, `"sf"` (or `"survival"`) or `"hazard"`. The first two
-                and the default all draw the masses, and the density where there is one.
+                and the default all draw the masses, and the density where there is one. Masses
+                beside a density have an axis of their own, on the right.
             ax: The axes to draw on, which may hold other curves. By default, a new figure's.
             horizon: Where the plot ends. By default it is the horizon given to `solve`, or else
                 the total by which nearly all arrivals have come. If a reward can be negative, the
@@ -752,14 +759,15 @@ class RewardDistribution:
             'total reward, r'
         """
         start, end = self._shown_range(horizon, shown_share(log))
-        names = self._question.reward, self._question.model.name, self._given
+        question = self._question
+        names = question.record.reward_label(question.reward), question.model.name, self._given
         below_zero = None
         if self._passage.is_signed:
             below_zero = chance_below_zero(self)
             # A margin shows the jump at the least total.
             start -= max(float(self._passage.step or 0), 0.02 * (end - start))
         atoms = functools.partial(self._atoms, start)
-        subject = Subject(self, self._solver.is_lattice, atoms, *names, below_zero)
+        subject = Subject(self, self._solver.is_lattice, atoms, *names, below_zero, self._missing)
         levels = checked_probabilities(quantiles).ravel()
         return draw_total(subject, kind, ax, end, log, levels, style, start)
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybrid.display.curves import KINDS, label_axes
+from hybrid.display.curves import KINDS, NEVER, chance_text, label_axes, total_text
 from hybrid.display.figures import as_text, axes_for
-from hybrid.model.transitions import DEFAULT_REWARD
+from hybrid.display.framing import add_note, arrange
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -19,6 +19,18 @@ if TYPE_CHECKING:
 _BAND_STYLE: dict[str, Any] = {"color": "0.4", "linewidth": 1}
 
 
+def missing_in_words(question: Question) -> str:
+    """What the paths that miss the question's target are said to do."""
+    steps = question.max_steps
+    return NEVER if steps is None else f"not there in {steps:,} step{'s' * (steps != 1)}"
+
+
+def _frame_cdf(question: Question, ax: Axes) -> None:
+    reward = question.record.reward_label(question.reward)
+    label_axes(ax, reward, KINDS["cdf"], question.model.name)
+    arrange(ax, is_cumulative=True)
+
+
 def draw_band(
     question: Question,
     ax: Axes | None,
@@ -26,14 +38,22 @@ def draw_band(
     cdf: Array,
     band: tuple[Array, Array],
     style: dict[str, Any],
+    unseen: tuple[float, float] = (0.0, 0.0),
 ) -> Axes:
-    """Draw a sampled cdf within its confidence band."""
+    """Draw a sampled cdf within its confidence band.
+
+    `unseen` has the share of the runs that missed the target, and the share that was cut short.
+    """
     ax = axes_for(ax)
     style = {"drawstyle": "steps-post"} | style | {"label": as_text(style.get("label", "sampled"))}
     color = ax.plot(points, cdf, **style)[0].get_color()
     ax.fill_between(points, *band, step="post", color=color, alpha=0.25, linewidth=0)
-    ax.set_ylim(0, 1.04)
-    label_axes(ax, question.reward, KINDS["cdf"], question.model.name)
+    for words, share in zip((missing_in_words(question), "runs cut short"), unseen, strict=True):
+        if share:
+            add_note(ax, f"{words}: {chance_text(share)}", color)
+    if any(unseen) and (later := 1 - sum(unseen) - cdf[-1]) > 1e-9:
+        add_note(ax, f"arrives beyond {total_text(points[-1])}: {chance_text(later)}", color)
+    _frame_cdf(question, ax)
     return ax
 
 
@@ -59,17 +79,43 @@ def draw_overlay(
             marked = known[(fractions * len(known)).astype(int)]
             marker = "osD^v<>phP*X"[k % 12]
             ax.plot(points[marked], cdf[marked], marker, markersize=5, label=name)
-    label_axes(ax, question.reward, KINDS["cdf"], question.model.name)
-    ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower right")
+    _frame_cdf(question, ax)
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="best")
     return ax
 
 
-def draw_sweep(frame: Any, parameters: list[str], query: str, ax: Axes) -> Axes:
-    """The value against the first parameter, with a curve for each combination of the others."""
+def draw_sweep(
+    frame: Any, parameters: list[str], query: str, ax: Axes, title: str | None = None
+) -> Axes:
+    """The value against the first parameter, with a curve for each combination of the others.
+
+    A parameter whose values grow by ratios gets a logarithmic axis. The value then gets one too,
+    if it is positive and spans a factor of 100.
+    """
     first, *others = parameters
+    frame = frame.sort_values(first)
     for key, rows in frame.groupby(others) if others else [((), frame)]:
         label = ", ".join(f"{name} = {value:g}" for name, value in zip(others, key, strict=True))
         ax.plot(rows[first], rows["value"].astype(float), ".-", label=as_text(label))
-    label_axes(ax, DEFAULT_REWARD, "value", query)
+    if _grows_by_ratios(np.unique(frame[first].to_numpy(float))):
+        ax.set_xscale("log")
+        values = frame["value"].to_numpy(float, na_value=np.nan)
+        if len(values := values[np.isfinite(values)]) and 0 < values.min() <= values.max() / 100:
+            ax.set_yscale("log")
+    label_axes(ax, first, as_text(query), title)
     ax.set_xlabel(as_text(first))
+    ax.yaxis.label.set_wrap(True)
+    if others:
+        columns = 1 + (len(ax.get_legend_handles_labels()[0]) - 1) // 16
+        ax.legend(
+            frameon=False, fontsize="small", ncols=columns, loc="upper left", bbox_to_anchor=(1, 1)
+        )
     return ax
+
+
+def _grows_by_ratios(values: Array) -> bool:
+    """Whether sorted values span a factor of 10, and lie more evenly on a logarithmic axis."""
+    if len(values) < 3 or not 0 < values[0] <= values[-1] / 10:
+        return False
+    gaps, ratios = np.diff(values), np.diff(np.log(values))
+    return bool(ratios.max() / ratios.sum() < gaps.max() / gaps.sum())

@@ -239,9 +239,13 @@ def chart(total: RewardDistribution, blocks: str) -> list[str]:
     if is_signed and below[0] > max(1e-9 * total.reach_probability, 2 * total.info.error):
         labels.insert(0, f"below {number(edges[0], 10)}")
         shares.insert(0, below[0])
-    if (later := total.reach_probability - below[-1]) > 1e-9 * total.reach_probability:
+    later = total.reach_probability - below[-1]
+    if later > max(1e-9 * total.reach_probability, 2 * total.info.error):
         labels.append(f"{number(edges[-1], 10)} or more")
         shares.append(later)
+    if (missed := total.sf(math.inf)) > 0:
+        labels.append(total._missing)
+        shares.append(missed)
     lines = []
     for label, share in zip(labels, shares, strict=True):
         cells, part = divmod(round(min(1, share / tallest) * _BAR_WIDTH * len(blocks)), len(blocks))

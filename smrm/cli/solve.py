@@ -43,6 +43,7 @@ from smrm.cli.policy import with_policy
 @output.table_option("the table of the distribution")
 @output.plot_option
 @click.option("--kind", type=click.Choice(list(KINDS)), help="What --plot shows.")
+@click.option("--log", is_flag=True, help="Give --plot a logarithmic vertical axis.")
 def solve(
     model: Model,
     question: dict[str, Any],
@@ -53,6 +54,7 @@ def solve(
     table: str | None,
     plot: str | None,
     kind: str | None,
+    log: bool,
     **settings: Any,
 ) -> None:
     """Find the distribution of the total reward.
@@ -79,4 +81,4 @@ def solve(
             table, columns, zip(*(each.tolist() for each in columns.values()), strict=True)
         )
     if plot:
-        output.write_picture(plot, lambda ax: total.plot(kind, ax))
+        output.write_picture(plot, lambda ax: total.plot(kind, ax, log=log))

@@ -27,7 +27,8 @@ from smrm.cli.limits import naming_flags
     multiple=True,
     required=True,
     metavar="NAME=VALUES",
-    help="A list such as p=0.1,0.5, or a range such as p=0:0.1:1, which is FIRST:STEP:LAST.",
+    help="A list such as p=0.1,0.5; a range such as p=0:0.1:1, which is FIRST:STEP:LAST; or a "
+    "logarithmic range such as p=log:1e-6:1e-2:5, which is log:FIRST:LAST:COUNT.",
 )
 @with_executor
 @json_option
@@ -59,12 +60,15 @@ def sweep(
     if table:
         output.write_table(table, frame, rows)
     if plot:
-        output.write_picture(plot, lambda ax: draw_sweep(frame, list(parameters), query, ax))
+        names = list(parameters)
+        output.write_picture(plot, lambda ax: draw_sweep(frame, names, query, ax, model.name))
 
 
-def _axis(text: str) -> tuple[str, list[Fraction]]:
+def _axis(text: str) -> tuple[str, list[Fraction] | list[float]]:
     """The name and the values of one `--vary`. Fractions keep a range's last point exact."""
     name, equals, values = text.partition("=")
+    if values.startswith(sweeping.LOG_PREFIX):
+        return name.strip(), sweeping.log_range(values)
     if not equals or values.count(":") > 2:
         raise QueryError(f"--vary has {quote(text)}. Write it as p=0.1,0.5 or as p=0:0.1:1.")
     if ":" not in values:
