@@ -105,6 +105,8 @@ class Validation:
     _question: Question = field(compare=False)
     _points: Array = field(compare=False)
     _answers: dict[str, EngineAnswer] = field(compare=False)
+    _unsuited: tuple[str, ...] = field(compare=False, default=())
+    """The engines that are not made for such a model, unlike those that tried and gave up."""
 
     @property
     def ok(self) -> bool:
@@ -119,12 +121,14 @@ class Validation:
 
     def _cells(self) -> list[list[str]]:
         lines = [["engine", "cdf off by", "allowed", "mean off by", "allowed", "seconds", ""]]
-        for row in self.rows:
+        # If nothing was confirmed, the reader needs every reason.
+        folded = self._unsuited if len(self._answers) >= 2 else ()
+        for row in (each for each in self.rows if each.engine not in folded):
             figures = (row.deviation, row.allowance, row.mean_deviation, row.mean_allowance)
             cells = ["" if each is None else f"{each:.1e}" for each in figures]
             ran = [*cells, f"{row.seconds:.2f}", "ok" if row.ok else "FAILS"]
             lines.append([row.engine, *([row.reason] if row.reason else ran)])
-        return lines
+        return [*lines, ["not applicable", ", ".join(folded)]] if folded else lines
 
     def _verdict(self) -> str:
         if len(self._answers) < 2:
@@ -176,8 +180,8 @@ def validate(
     band and six standard errors. The numerical methods share one mean, so it is compared only with
     the exact engine's, the sampler's, or that of a separate linear solve.
 
-    Each engine gets a few seconds. One that cannot take the model is listed with the reason, and
-    does not count as a failure.
+    Each engine gets a few seconds. One that cannot take the model does not count as a failure,
+    and its row holds the reason. In print, the engines that do not apply share one line.
 
     Args:
         model: The Markov chain with its rewards, or a `DecisionModel` if there is a `policy`.
@@ -194,7 +198,7 @@ def validate(
             be repeated.
 
     Returns:
-        A `Validation`. Its `ok` is the verdict, and printing it shows a row for each engine.
+        A `Validation`. Its `ok` is the verdict, and printing it shows the comparison.
 
     Raises:
         QueryError: An argument does not fit the model.
@@ -231,18 +235,22 @@ def validate(
             names = [name for name in METHODS if name != "auto" or is_signed]
             calls |= {name: partial(engines.numerical, name) for name in names}
         calls["monte-carlo"] = partial(engines.sampled, runs, seed, second_moment)
+        unsuited = []
         for name, call in calls.items():
             began, reason = time.perf_counter(), None
             try:
                 answers[name] = call()
             except (UnsupportedError, LimitError, AccuracyError) as error:
                 reason = str(error).split(". ")[0].rstrip(".") + "."
+                if isinstance(error, UnsupportedError):
+                    unsuited.append(name)
             rows[name] = Row(name, seconds=time.perf_counter() - began, reason=reason)
     compared = (
         _compared(row, answers, reference) if row.engine in answers else row
         for row in rows.values()
     )
-    return Validation(tuple(compared), float(points[-1]), total._question, points, answers)
+    last = float(points[-1])
+    return Validation(tuple(compared), last, total._question, points, answers, tuple(unsuited))
 
 
 def _points(total: RewardDistribution, horizon: float | None) -> Array:

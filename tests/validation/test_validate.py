@@ -94,6 +94,13 @@ def test_the_shared_mean_is_checked_where_the_exact_engine_cannot_run(factor, mo
     assert all(row.deviation <= row.allowance for row in ran.values())
 
 
+def test_the_engines_that_do_not_apply_share_a_line():
+    report = smrm.validate(smrm.Model([("a", "b", 1, "exponential(1)")], target="b"), runs=100)
+    (line,) = (each for each in repr(report).splitlines() if "recurrence" in each)
+    assert line.split(maxsplit=2)[:2] == ["not", "applicable"]
+    assert line.split(maxsplit=2)[2].split(", ") == [r.engine for r in report.rows if r.reason]
+
+
 def test_one_engine_confirms_nothing():
     with smrm.options(max_operations=1e5):
         report = smrm.validate(smrm.example("waste"), horizon=100)
