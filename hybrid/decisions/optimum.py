@@ -12,6 +12,7 @@ import numpy as np
 from hybrid.decisions.objectives import Optimizer
 from hybrid.display.curves import KINDS, label_axes
 from hybrid.display.figures import as_text, axes_for
+from hybrid.display.keys import legend_above_data
 from hybrid.display.text import aligned
 from hybrid.methods.solver import Info
 from hybrid.model.policy import SLACK, Policy
@@ -196,8 +197,11 @@ class Optimum:
         point = (goal.level, self.value) if goal.kind == "within" else (self.value, goal.level)
         if goal.kind in ("within", "quantile") and point[0] <= budgets[-1]:
             ax.plot(*map(float, point), "o", color=color)
-        ax.set_ylim(0, 1.04)
-        label_axes(ax, self._question.reward, KINDS["cdf"], self._question.model.name)
+        question = self._question
+        label_axes(
+            ax, question.record.reward_label(question.reward), KINDS["cdf"], question.model.name
+        )
+        legend_above_data(ax)
         return ax
 
     def _budgets(self, horizon: float | None) -> Array:

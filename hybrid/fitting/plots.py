@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hybrid.display.figures import as_text
-from hybrid.display.text import printable
+from hybrid.display.keys import shortened
 from hybrid.distributions.parts import cumulative
 from hybrid.distributions.race import outcomes
 from hybrid.errors import QueryError, collected_warnings, quote, suggest
@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 36
 _POINTS = 400
-_PANEL_INCHES = (3.6, 2.7)
-_LONGEST_NAME = 36
+_PANEL_INCHES = (3.6, 2.9)
+_LONGEST_NAME = 38
+_LONGEST_LINE = 44
 
 
 def draw_fit(stays: Stays, estimates: Estimates, pairs: Any) -> Figure:
@@ -39,12 +40,14 @@ def draw_fit(stays: Stays, estimates: Estimates, pairs: Any) -> Figure:
     empirical = {(each.source, each.destination): each for each in found.transitions}
     width = len(shown) if len(shown) <= 3 else math.ceil(math.sqrt(len(shown)))
     height = math.ceil(len(shown) / width)
-    size = (max(5, width * _PANEL_INCHES[0]), height * _PANEL_INCHES[1] + 0.6)
+    size = (max(4.5, width * _PANEL_INCHES[0]) + 0.9, height * _PANEL_INCHES[1] + 0.6)
     figure = pyplot.figure(figsize=size, layout="constrained")
     for k, each in enumerate(shown, 1):
         ax = figure.add_subplot(height, width, k)
         _draw_panel(ax, stays, estimates, each, empirical[each.source, each.destination])
-    figure.supxlabel(as_text("time in the state" + (f" ({stays.unit})" if stays.unit else "")))
+    time = "time in the state" + (f" ({stays.unit})" if stays.unit else "")
+    figure.supxlabel(as_text(time), fontsize="medium")
+    figure.legend(handles=ax.lines, loc="outside right upper", frameon=False, fontsize="small")
     figure.supylabel("probability of having left this way", fontsize="medium")
     if pairs is None and len(shown) < len(estimates.transitions):
         figure.suptitle(f"The {len(shown)} most frequent of {len(estimates.transitions):,}")
@@ -93,16 +96,38 @@ def _draw_panel(
     seen = t[t <= longest]
     steps = empirical.probability * cumulative(empirical.law, seen)
     ax.step(seen, steps, where="post", color="0.55", linewidth=2.5, label="data")
-    label = textwrap.fill(law_in_brief(fitted), _LONGEST_NAME)
-    ax.plot(t, _incidence(estimates, fitted, t), linewidth=1.3, label=label)
-    source, destination = (
-        printable(stays.states[k])[:_LONGEST_NAME] for k in (fitted.source, fitted.destination)
+    ax.plot(t, _incidence(estimates, fitted, t), linewidth=1.3, label="fitted")
+    ax.set_title(_heading(stays, fitted), fontsize="medium", pad=6 + 11 * len(law := _law(fitted)))
+    ax.annotate(
+        "\n".join(law),
+        (0.5, 1),
+        (0, 3),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="center",
+        va="bottom",
+        fontsize="small",
+        color=ax.lines[-1].get_color(),
     )
-    title = textwrap.fill(f"{source} → {destination} ({fitted.count:,})", _LONGEST_NAME)
-    ax.set_title(as_text(title), fontsize="medium")
-    ax.set(xlim=(-0.01 * reach, reach), ylim=(0, None))
-    ax.legend(frameon=False, fontsize="small", loc="best")
+    ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.05 * ax.dataLim.y1 or 1))
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _heading(stays: Stays, fitted: FittedTransition) -> str:
+    """The transition and its count, on two lines if the names are long."""
+    source, destination = (
+        shortened(stays.states[k], _LONGEST_NAME - 8) for k in (fitted.source, fitted.destination)
+    )
+    rest = f"→ {destination} (n = {fitted.count:,})"
+    gap = " " if len(source) + len(rest) < _LONGEST_NAME else "\n"
+    return as_text(source) + gap + as_text(rest)
+
+
+def _law(fitted: FittedTransition) -> list[str]:
+    """The fitted law, as lines that fit over a panel."""
+    law = law_in_brief(fitted)
+    text = "clock: " * fitted.is_clock + ("at once" if law == "0" else law)
+    return textwrap.wrap(text, _LONGEST_LINE)
 
 
 def _incidence(estimates: Estimates, transition: FittedTransition, t: Array) -> Array:

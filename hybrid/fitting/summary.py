@@ -128,11 +128,12 @@ def _figures(fit: Fit) -> list[list[str]]:
 
 def _transition_rows(fit: Fit) -> list[list[str]]:
     states, transitions = fit._reading.stays.states, fit._estimates.transitions
-    law = "clock" if fit._estimates.form == "race" else "law"
-    rows = [["from", "to", "count", "probability", law]]
+    are_clocks = all(each.is_clock for each in transitions)
+    rows = [["from", "to", "count", "probability", "clock" if are_clocks else "law"]]
     for each in transitions[:_MOST_ROWS]:
         names = [printable(states[k]) for k in (each.source, each.destination)]
-        rows.append([*names, f"{each.count:,}", number(each.probability, 4), law_in_brief(each)])
+        law = "clock: " * (each.is_clock and not are_clocks) + law_in_brief(each)
+        rows.append([*names, f"{each.count:,}", number(each.probability, 4), law])
     if len(transitions) > _MOST_ROWS:
         rows.append([f"and {len(transitions) - _MOST_ROWS:,} more"])
     return rows

@@ -60,8 +60,7 @@ class Policy:
         self._states, self._labels = record.table.states, dict(record.labels)
         self._choices, self._name = choices, record.name
         self._variables = record.origin.variables
-        is_time = reward == record.clock or [reward] == list(record.table.rewards)
-        self._unit = record.unit if is_time else None
+        self._unit = record.unit_of(reward)
         self._schedule = _merged(schedule, ends)
         self.reward: str = reward
         self.depends_on_spending: bool = self._schedule.depends_on_spending
@@ -155,10 +154,13 @@ class Policy:
     ) -> Axes:
         """Draw a bar for each state, coloured by the action at each amount spent, with Matplotlib.
 
+        An imported model's states are named by their numbers and the values of their variables.
+
         Args:
             ax: The axes to draw on. By default, a new figure's.
             states: The states or labels to show. By default, up to 30 of the states that have
                 several actions, with preference for those whose action changes with spending.
+                Of those that are named, up to 75 are shown, with the same preference.
             horizon: Where the plot ends. By default, a little past the last change of action.
 
         Returns:
@@ -170,15 +172,24 @@ class Policy:
             >>> smrm.optimize(trip).policy.plot().get_legend_handles_labels()[1]
             ['ride']
         """
-        title = self._name
         if states is None:
             places, count = self._notable(policy_views.MOST_BARS)
-            if len(places) < count:
-                title = f"{title or 'Policy'}: {len(places)} of {count:,} states"
         else:
-            places = self._states.select(states, self._labels, "`states`", QueryError)
+            named = self._states.select(states, self._labels, "`states`", QueryError)
+            named = np.intersect1d(named, self._acting)
+            places, count = self._changing_first(named)[: policy_views.MOST_CHOSEN_BARS], len(named)
+        title = self._name
+        if len(places) < count:
+            title = f"{title or 'Policy'}: {len(places)} of {count:,} states"
         end = None if horizon is None else checked_horizon(horizon)
-        return policy_views.draw(list(self._rules(np.sort(places))), ax, end, self._spending, title)
+        rules = list(self._rules(np.sort(places)))
+        return policy_views.draw(rules, ax, end, self._spending, title, list(self._variables))
+
+    @property
+    def _figure_size(self) -> tuple[float, float]:
+        """The size in inches that suits the default plot."""
+        bars = len(self._notable(policy_views.MOST_BARS)[0])
+        return policy_views.figure_size(bars, bool(self._variables))
 
     def _notable(self, most: int) -> tuple[Array, int]:
         """Up to `most` states that have something to decide, and how many such states there are.
@@ -188,8 +199,11 @@ class Policy:
         acting = self._acting
         deciding = acting[np.bincount(self._choices.state)[acting] > 1]
         places = deciding if len(deciding) else acting
+        return self._changing_first(places)[:most], len(places)
+
+    def _changing_first(self, places: Array) -> Array:
         is_steady = np.diff(self._schedule.first)[places] == 1
-        return places[np.argsort(is_steady, kind="stable")[:most]], len(places)
+        return places[np.argsort(is_steady, kind="stable")]
 
     @property
     def _spending(self) -> str:
@@ -210,8 +224,7 @@ class Policy:
 
     def _repr_html_(self) -> str:
         picture = self.plot if self.depends_on_spending else None
-        bars = len(self._notable(policy_views.MOST_BARS)[0])
-        return policy_views.as_html(*self._table(), picture, bars)
+        return policy_views.as_html(*self._table(), picture, self._figure_size[1])
 
 
 def _plain(value: float) -> float:

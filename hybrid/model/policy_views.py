@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 from hybrid.display.figures import as_text, axes_for, picture_html
+from hybrid.display.keys import height_in_points, legend_beside, shortened
 from hybrid.display.text import aligned, html_table, printable
 from hybrid.model.aliases import State
 from hybrid.scalars.expressions import to_float
@@ -19,7 +22,12 @@ COLUMNS = ("state", "spent_above", "spent_up_to", "action")
 REWARD, NOTE = "reward", "note"
 """The further columns that a policy's file may have."""
 MOST_BARS = 30
+MOST_CHOSEN_BARS = 75
+"""The most bars for states that the user names."""
 MOST_LINES = 30
+_LONGEST_NAME = 36
+_LONGEST_VALUATION = 44
+_MOST_VARIABLES = 12
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Further actions are hatched.
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
@@ -90,26 +98,64 @@ def as_lines(table: list[list[str]], caption: str) -> str:
 
 
 def as_html(
-    table: list[list[str]], caption: str, plot: Callable[[Axes], Axes] | None, bars: int
+    table: list[list[str]], caption: str, plot: Callable[[Axes], Axes] | None, height: float
 ) -> str:
-    """The table, and beside it the plot of so many bars, if there is one."""
-    size = (4.6, _height(bars) - 0.6)
+    """The table, and beside it the plot, so many inches high, if there is one."""
+    size = (4.6, height - 0.6)
     picture = picture_html(plot, size, "The action by state and spending") if plot else ""
     layout = "display:flex;flex-wrap:wrap;gap:2em;align-items:center"
     return f'<div style="{layout}">{html_table(table, caption, has_header=True)}{picture}</div>'
 
 
-def _height(bars: int) -> float:
-    """The height in inches of a figure with so many bars."""
-    return min(1.6 + 0.24 * bars, 20.0)
+def figure_size(bars: int, has_variables: bool) -> tuple[float, float]:
+    """The size in inches of a figure with so many bars. Variables need room for their names."""
+    height = 1.6 + 0.24 * bars
+    return (9.0, max(height, 3.5)) if has_variables else (6.4, height)
+
+
+def _state_names(rules: Sequence[Rule], variables: Sequence[str]) -> tuple[list[str], str]:
+    """A name for each bar, with the values of any variables, and the label of that axis."""
+    states = {rule.state: [*map(value_in_words, rule.values)] for rule in rules}
+    if not variables:
+        return [shortened(state, _LONGEST_NAME) for state in states], "state"
+    named = [", ".join(map("{}={}".format, variables, values)) for values in states.values()]
+    if max(map(len, named), default=0) <= _LONGEST_VALUATION:
+        return [f"{state}: {text}" for state, text in zip(states, named, strict=True)], "state"
+    # Where some variables must go, those that tell the bars apart stay.
+    is_same = [len(set(column)) == 1 for column in zip(*states.values(), strict=True)]
+    kept = sorted(sorted(range(len(variables)), key=is_same.__getitem__)[:_MOST_VARIABLES])
+    more = ["..."] * (len(kept) < len(variables))
+
+    def listed(items: Sequence[str]) -> str:
+        return f"({', '.join([*(shortened(items[k], _LONGEST_NAME) for k in kept), *more])})"
+
+    names = [f"{state}: {listed(values)}" for state, values in states.items()]
+    return names, f"state: {listed(variables)}"
+
+
+def _name_bars(ax: Axes, names: Sequence[str], label: str) -> float:
+    """Name as many bars as the axes have room for. Returns the height of a bar's row in points."""
+    height = height_in_points(ax)
+    row = height / max(len(names), 1)
+    stride = math.ceil(5 / row)
+    shown = [as_text(name) for name in names[::stride]]
+    ax.set_yticks(range(0, len(names), stride), shown, fontsize=min(10, 0.85 * row * stride))
+    ax.set_ylabel("\n".join(map(as_text, textwrap.wrap(label, max(20, int(height / 6))))))
+    return row
 
 
 def draw(
-    rules: Sequence[Rule], ax: Axes | None, end: float | None, spending: str, title: str | None
+    rules: Sequence[Rule],
+    ax: Axes | None,
+    end: float | None,
+    spending: str,
+    title: str | None,
+    variables: Sequence[str],
 ) -> Axes:
     """Draw each state's rules as a bar, from nothing spent to `end`."""
     rows = {state: k for k, state in enumerate(dict.fromkeys(rule.state for rule in rules))}
     changes = [to_float(rule.up_to) for rule in rules if rule.up_to is not None]
+    has_scale = bool(changes or end)
     end = end or 1.15 * max(changes, default=0) or 1.0
     # The bars begin a little before 0, so that a rule for exactly 0 can be seen.
     begin = -0.02 * end if 0 in changes else 0.0
@@ -119,20 +165,24 @@ def draw(
         right = end if up_to is None else min(to_float(up_to), end)
         if left < right:
             pieces.setdefault(action, []).append((rows[state], right - left, left))
-    ax = axes_for(ax, (6.4, _height(len(rows))))
+    ax = axes_for(ax, figure_size(len(rows), bool(variables)))
+    row_height = _name_bars(ax, *_state_names(rules, variables))
+    is_written_on = not has_scale and row_height >= 11
     for k, action in enumerate(sorted(pieces)):
         row, width, start = zip(*pieces[action], strict=True)
         color, hatch = _COLORS[k % len(_COLORS)], _HATCHES[k // len(_COLORS) % len(_HATCHES)]
-        ax.barh(row, width, 0.8, start, color=color, hatch=hatch, label=as_text(printable(action)))
-    ax.set_yticks(range(len(rows)), [as_text(printable(state)) for state in rows])
-    ax.set(xlim=(begin, end), ylim=(max(len(rows), 1) - 0.5, -0.5), ylabel="state")
-    ax.set_xlabel(as_text(spending))
+        label = as_text(shortened(action, _LONGEST_NAME))
+        bars = ax.barh(row, width, 0.8, start, color=color, hatch=hatch, label=label)
+        if is_written_on:
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            ax.bar_label(bars, [label] * len(row), label_type="center", fontsize=8, bbox=box)
+    ax.set(xlim=(begin, end), ylim=(max(len(rows), 1) - 0.5, -0.5))
+    ax.set_xlabel(as_text(spending if has_scale else f"action, whatever the {spending}"))
+    if not has_scale:
+        ax.set_xticks([])
     ax.spines[["top", "right"]].set_visible(False)
     if title and not ax.get_title():
         ax.set_title(as_text(title), fontsize="medium", wrap=True)
-    if pieces:
-        columns = 1 + len(pieces) // 20
-        ax.legend(
-            title="action", frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns
-        )
+    if pieces and not is_written_on:
+        legend_beside(ax, ax.get_legend_handles_labels()[0], "action")
     return ax

@@ -57,7 +57,7 @@ def clock_with_unit(model: Model, clock: str) -> str:
     """The clock's name for a reader, such as `time (in days)`."""
     record = record_of(model)
     name = TIME if clock == DEFAULT_REWARD and len(model.reward_names) == 1 else clock
-    return f"{name} (in {record.unit})" if record.unit and clock == record.clock else name
+    return f"{name} (in {unit})" if (unit := record.unit_of(clock)) else name
 
 
 def process_of(

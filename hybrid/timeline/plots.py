@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybrid.display.curves import GUIDE_STYLE
 from hybrid.display.figures import as_text, axes_for
+from hybrid.display.framing import GUIDE_STYLE
+from hybrid.display.keys import legend_beside, shortened
 from hybrid.errors import AccuracyError, LimitError, QueryError, UnsupportedError
 from hybrid.model.states import as_list
 from hybrid.results.summary import number
@@ -17,7 +19,7 @@ from hybrid.runtime.limits import current_limits
 from hybrid.timeline.building import clock_with_unit
 from hybrid.timeline.horizon import default_horizon
 from hybrid.timeline.peaks import peak_times
-from hybrid.timeline.sketch import sketched
+from hybrid.timeline.sketch import least_height, sketched
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -34,7 +36,15 @@ _EARLY = np.geomspace(1e-4, 1e-2, 20)
 _MOST_LAYERS = 10
 _MOST_CURVES = 50
 _MOST_MARKS = 200
-_LONGEST_LABEL = 40
+_LONGEST_LABEL = 30
+_MOST_WITH_TWO_LINES = 8
+_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+"""A line style for each ten curves, after which the colours repeat."""
+_NEARLY_ALWAYS = 0.9
+"""If one state always has this probability, the stack shows only its top."""
+_ROUND_OFF = 1e-14
+_THIN = 0.002
+"""A share of the plot's height that is too thin to see."""
 
 
 def draw_timeline(line: Timeline, states: object, ax: Axes | None, horizon: float | None) -> Axes:
@@ -49,31 +59,77 @@ def draw_timeline(line: Timeline, states: object, ax: Axes | None, horizon: floa
     end = default_horizon(line._process, masks) if horizon is None else checked_horizon(horizon)
     end = end or 1.0
     if groups:
-        t, curves, is_stepped = _traced(line, end, masks)
-        ax = axes_for(ax)
-        for group, curve in zip(groups, curves, strict=True):
-            _draw_curve(line, group, ax, t, curve, is_stepped)
-        ax.legend(edgecolor="none", framealpha=0.9)
-        if ax.get_yscale() == "linear":
-            ax.ticklabel_format(axis="y", useOffset=False)
+        ax = _draw_curves(line, groups, ax, *_traced(line, end, masks))
     else:
-        t, occupancies, is_stepped = _traced(line, end, [])
-        names, layers = _layers(line, t, occupancies)
-        ax = axes_for(ax)
-        step = "post" if is_stepped else None
-        areas = ax.stackplot(t, layers, labels=names, step=step, linewidth=0)
-        for area, layer, top in zip(areas, layers, np.cumsum(layers, axis=0), strict=True):
-            if len(k := _slivers(t, layer, is_stepped)):
-                ax.vlines(t[k], top[k] - layer[k], top[k], area.get_facecolor(), linewidth=1)
-        ax.set_ylim(0, 1)
-        ax.legend(handles=areas[::-1], frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+        ax = _draw_stack(line, ax, *_traced(line, end, []))
     ax.set_xlim(0, end)
     ax.set_xlabel(as_text(clock_with_unit(line._model, line.clock)))
-    ax.set_ylabel("probability")
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)
+    if ax.get_xscale() == "linear" and (step := line._process.step) and step % 1 == 0:
+        ax.locator_params(axis="x", integer=True)
     ax.spines[["top", "right"]].set_visible(False)
     if line._model.name and not ax.get_title():
         ax.set_title(as_text(line._model.name), fontsize="medium", wrap=True)
     return ax
+
+
+def _draw_curves(
+    line: Timeline, groups: list[list], ax: Axes | None, t: Array, curves: Array, is_stepped: bool
+) -> Axes:
+    """Draw the occupancy of each group, and its share in the long run if that can be found."""
+    ax = axes_for(ax)
+    style = "steps-post" if is_stepped else "default"
+    gap = "\n" if len(groups) <= _MOST_WITH_TWO_LINES else " "
+    for k, (group, curve) in enumerate(zip(groups, curves, strict=True)):
+        label, level = _label(", ".join(map(str, group))), None
+        with contextlib.suppress(AccuracyError, LimitError, UnsupportedError):
+            level = line.long_run(group)
+            label += f"{gap}(long run {_share(level)})"
+        (drawn,) = ax.plot(t, curve, label=label, drawstyle=style, linestyle=_DASHES[k // 10])
+        if level is not None:
+            ax.axhline(level, color=drawn.get_color(), **GUIDE_STYLE)
+    ax.set_ylabel("probability")
+    legend_beside(ax, ax.get_legend_handles_labels()[0])
+    return ax
+
+
+def _share(level: float) -> str:
+    """A probability to four digits, or to two beyond its leading nines, as in 0.999937."""
+    nines = math.floor(-math.log10(1 - level)) if level < 1 else 0
+    return number(level, max(4, nines + 2) if nines < 7 else 4)
+
+
+def _draw_stack(
+    line: Timeline, ax: Axes | None, t: Array, occupancies: Array, is_stepped: bool
+) -> Axes:
+    """Stack the states. One that nearly always holds goes lowest, and is cut off below."""
+    names, layers = _layers(line, t, occupancies)
+    height = min(1.0, max(_stack_height(occupancies), least_height(line._answers)))
+    if height < 1:
+        main = int(layers[:, 0].argmax())
+        names.insert(0, names.pop(main))
+        others = np.delete(layers, main, axis=0)
+        layers = np.vstack([1 - others.sum(axis=0), others])
+    labels = [
+        name + "\n(too thin to see)" * bool(layer.max() < _THIN * height)
+        for name, layer in zip(names, layers, strict=True)
+    ]
+    ax = axes_for(ax)
+    areas = ax.stackplot(t, layers, labels=labels, step="post" if is_stepped else None, linewidth=0)
+    for area, layer, top in zip(areas, layers, np.cumsum(layers, axis=0), strict=True):
+        if len(k := _slivers(t, layer / height, is_stepped)):
+            ax.vlines(t[k], top[k] - layer[k], top[k], area.get_facecolor(), linewidth=1)
+    ax.set_ylim(1 - height, 1)
+    ax.set_ylabel("probability" + " (top of the stack)" * (height < 1))
+    legend_beside(ax, areas[::-1])
+    return ax
+
+
+def _stack_height(occupancies: Array) -> float:
+    """How much of the stack to show, from its top."""
+    least = float(occupancies.min(axis=1).max())
+    return 1.25 * (1 - least) if _NEARLY_ALWAYS <= least < 1 - _ROUND_OFF else 1.0
 
 
 def _traced(line: Timeline, end: float, masks: list[Array]) -> tuple[Array, Array, bool]:
@@ -93,7 +149,8 @@ def _traced(line: Timeline, end: float, masks: list[Array]) -> tuple[Array, Arra
         return t, sketched(line._answers, masks, t), is_stepped
     memory = 48.0 * len(t) * len(line._model.states)
     current_limits().require("Stacking every state", "Name the states to plot", memory=memory)
-    return t, line._by_state(sketched(line._answers, masks, t).T).T, is_stepped
+    rows = sketched(line._answers, masks, t, lambda rows: _stack_height(line._by_state(rows.T).T))
+    return t, line._by_state(rows.T).T, is_stepped
 
 
 def _slivers(t: Array, layer: Array, is_stepped: bool) -> Array:
@@ -101,23 +158,9 @@ def _slivers(t: Array, layer: Array, is_stepped: bool) -> Array:
     heights = layer[:-1] if is_stepped else (layer[:-1] + layer[1:]) / 2
     area, reach = np.append(0, np.cumsum(heights * np.diff(t))), 2 * t[-1] / _POINTS
     nearby = (np.interp(t + reach, t, area) - np.interp(t - reach, t, area)) / (2 * reach)
-    is_peak = (np.diff(layer, prepend=0) > 0) & (np.diff(layer, append=1) <= 0)
+    is_peak = (np.diff(layer, prepend=0) > 0) & (np.diff(layer, append=np.inf) <= 0)
     places = np.flatnonzero(is_peak & (layer > 2 * nearby + 0.005))
     return places if len(places) <= _MOST_MARKS else places[:0]
-
-
-def _draw_curve(
-    line: Timeline, group: list, ax: Axes, t: Array, curve: Array, is_stepped: bool
-) -> None:
-    """Draw the occupancy of some states, and their share in the long run if that can be found."""
-    label, level = _label(", ".join(map(str, group))), None
-    with contextlib.suppress(AccuracyError, LimitError, UnsupportedError):
-        level = line.long_run(group)
-        label += f" (long run {number(level, 4)})"
-    style = "steps-post" if is_stepped else "default"
-    color = ax.plot(t, curve, label=label, drawstyle=style)[0].get_color()
-    if level is not None:
-        ax.axhline(level, color=color, **GUIDE_STYLE)
 
 
 def _layers(line: Timeline, t: Array, occupancies: Array) -> tuple[list[str], Array]:
@@ -133,5 +176,4 @@ def _layers(line: Timeline, t: Array, occupancies: Array) -> tuple[list[str], Ar
 
 
 def _label(name: object) -> str:
-    text = str(name)
-    return as_text(text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "...")
+    return as_text(shortened(name, _LONGEST_LABEL))

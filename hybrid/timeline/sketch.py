@@ -1,6 +1,6 @@
 """Occupancies to the few digits that a picture needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,10 +15,18 @@ _AIM, _VISIBLE = 1e-4, 5e-3
 """Errors as shares of the height of a plot: the aim, and what could be seen."""
 
 
-def sketched(answers: Answers, masks: Sequence[Array], t: Array) -> Array:
+def least_height(answers: Answers) -> float:
+    """The shortest range of probabilities that a plot may span before errors could be seen."""
+    return (answers.tol or DEFAULT_AIM) / _VISIBLE
+
+
+def sketched(
+    answers: Answers, masks: Sequence[Array], t: Array, span: Callable[[Array], float] = np.ptp
+) -> Array:
     """A row for each set of marked states, or with no `masks` for every state of the process.
 
     A `tol` that the user gave holds here too. Otherwise an error that could be seen is a warning.
+    `span` gives the range of probabilities that the plot of such rows would show.
     """
     if answers.tol and masks:
         return np.array([answers.occupancy(mask, t) for mask in masks])
@@ -27,7 +35,7 @@ def sketched(answers: Answers, masks: Sequence[Array], t: Array) -> Array:
     # On a lattice the aim matters only where it spares a very slow table.
     is_lattice = answers.process.step is not None
     value, error = _estimated(answers, masks, t, _VISIBLE / 2 if is_lattice else _AIM)
-    height = max(float(np.ptp(value)), DEFAULT_AIM / _VISIBLE) if masks else 1.0
+    height = max(float(span(value)), least_height(answers))
     if height < 0.1 and error.max() > (0.1 if is_lattice else 10 * _AIM) * height:
         value, error = _estimated(answers, masks, t, max(_AIM * height, DEFAULT_AIM))
     if error.max() > _VISIBLE * height:

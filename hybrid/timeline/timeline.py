@@ -284,7 +284,8 @@ class Timeline:
         Args:
             states: States or labels, each of which gets a curve with its long-run level marked. An
                 inner list counts its states together. By default all states are stacked, and if
-                they are many, those with the least time are merged.
+                they are many, those with the least time are merged. If one state always has a
+                probability of 0.9 or more, only the top of the stack is shown.
             ax: The axes to draw on. By default, a new figure's.
             horizon: Where the plot ends. By default, after a few cycles, or once the process has
                 nearly reached its ends.

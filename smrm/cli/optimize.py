@@ -75,4 +75,8 @@ def optimize(
     if table:
         output.write_table(table, *policy_table(best.policy))
     if plot:
-        output.write_picture(plot, best.policy.plot)
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=best.policy._figure_size, layout="constrained")
+        best.policy.plot(figure.subplots())
+        output.write_figure(plot, figure)
