@@ -17,9 +17,9 @@ from hybrid.formats.explicit import CTMC_LABEL, companions
 from hybrid.formats.losses import warn_of_losses
 from hybrid.formats.numbers import plain
 from hybrid.model.base import BaseModel
+from hybrid.model.captions import caption_of
 from hybrid.model.clocks import Clock, Rate
 from hybrid.model.dependence import draws_behind, with_used
-from hybrid.model.drawing import caption_of
 from hybrid.model.model import Model, record_of, with_record
 from hybrid.model.origin import TIME, Origin
 from hybrid.model.transitions import Transitions

@@ -52,6 +52,8 @@ WRITERS: dict[str, Callable[[Any, Path], None]] = {
     ".xlsx": _Deferred("workbook", "write_workbook"),
     ".tra": _Deferred("export", "write_explicit"),
     ".dot": _Deferred("export", "write_dot"),
+    ".svg": _Deferred("pictures", "write_svg"),
+    ".png": _Deferred("pictures", "write_png"),
 }
 
 
@@ -141,9 +143,11 @@ def save(model: Model | DecisionModel, path: str | os.PathLike[str]) -> None:
     | `.csv`, `.tsv`, `.xlsx` | A table of the transitions alone |
     | `.tra` | PRISM's explicit files, with those for labels and rewards beside it |
     | `.dot` | A drawing for Graphviz, which `load` does not read |
+    | `.svg`, `.png` | The picture that `Model.plot` draws, with numbers rounded to 3 digits |
 
-    No digit is lost. A `ModelWarning` names whatever else the format cannot hold, such as the
-    target in a table. A file that is already there is replaced only once the new one is complete.
+    Except in a picture, no digit is lost, and a `ModelWarning` names whatever else the format
+    cannot hold, such as the target in a table. A file that is already there is replaced only once
+    the new one is complete.
 
     Args:
         model: The model to write.
@@ -152,6 +156,7 @@ def save(model: Model | DecisionModel, path: str | os.PathLike[str]) -> None:
     Raises:
         UnsupportedError: The extension is unknown, or the format would change a transition, as
             explicit files would one with a random reward.
+        LimitError: A picture would have over 40 states or 120 transitions.
         Error: The file cannot be written, or is read-only.
 
     Examples:

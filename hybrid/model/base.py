@@ -330,6 +330,9 @@ class BaseModel(ABC):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the model's graph, with the start in blue and the target in green.
 
+        Rates are blue arrows, clocks are dashed, and an action leads to a dot where chance takes
+        over. Numbers are rounded to 3 digits. The text grows and shrinks with the axes.
+
         Args:
             ax: The Matplotlib axes to draw on. By default, those of a new figure.
 

@@ -9,7 +9,7 @@ from smrm._publishing import publish_loaded
 
 SUMMARIES = {
     "check": "Evaluate properties in the syntax of PRISM and Storm, or files of them.",
-    "convert": "Save a model as .toml, .json, .csv, .tsv, .xlsx, .tra or .dot.",
+    "convert": "Save a model in another format, or draw it as .svg or .png.",
     "exact": "Find the transform and the moments, or the long run, as formulas.",
     "examples": "List the example models, or print one to start from.",
     "fit": "Fit a model to an event log or a table of stays, allowing for open cases.",

@@ -20,8 +20,9 @@ from smrm.cli.destinations import ModelFile
 @click.argument("path", metavar="OUTPUT", type=ModelFile())
 @with_question(reward=False)
 def convert(model: Model | DecisionModel, question: dict[str, Any], path: str) -> None:
-    """Save a model as .toml, .json, .csv, .tsv, .xlsx, .tra or .dot.
+    """Save a model in another format, or draw it as .svg or .png.
 
+    OUTPUT ends in .toml, .json, .csv, .tsv, .xlsx, .tra, .dot, .svg or .png.
     --target and --start are written into it. What the format cannot hold is named. OUTPUT
     cannot be MODEL itself, whose comments and layout would be lost.
     """

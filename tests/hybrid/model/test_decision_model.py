@@ -189,7 +189,7 @@ def test_no_question_reads_the_choices_as_one_chain(call):
 def test_views_name_the_actions():
     captions = "\n".join(text.get_text() for text in TRIP.plot().texts)
     pyplot.close("all")
-    assert "car: 1 - p\n4" in captions
+    assert "\ncar\n" in captions and "1 - p\nreward 4" in captions
     large = smrm.DecisionModel([(k, "<b>", k + 1, 1, 1) for k in range(50)])._repr_html_()
     assert "&lt;b&gt;" in large
     assert "<b>" not in large

@@ -1,0 +1,95 @@
+"""Where the nodes, edges and captions of a graph go, as Graphviz's `dot` decides.
+
+Graphviz is given sizes and never text. So it needs no fonts, and cannot take a name for markup.
+"""
+
+from dataclasses import dataclass
+
+from hybrid.display.scene import Point
+
+_PAGE = (760, 900)
+"""The width and height, in points, that a layout should fit with the least shrinking."""
+
+
+@dataclass(frozen=True)
+class Edge:
+    """An edge between two nodes, which are known by their places in the list of nodes."""
+
+    tail: int
+    head: int
+    caption: Point | None
+    """The width and the height of its caption."""
+    has_tip: bool = True
+
+
+@dataclass(frozen=True)
+class Route:
+    """An edge's Bézier points, the tip of its arrow, and the centre of its caption."""
+
+    points: list[Point]
+    tip: Point | None
+    caption: Point | None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The centre of each node and the route of each edge, in points from the lower left corner."""
+
+    size: Point
+    centres: list[Point]
+    routes: list[Route]
+
+    @property
+    def fit(self) -> float:
+        """The factor by which it must be scaled to fill a page."""
+        return min(room / max(length, 1) for room, length in zip(_PAGE, self.size, strict=True))
+
+
+def lay_out(nodes: list[Point], edges: list[Edge]) -> Layout:
+    """Place nodes of these sizes from left to right, or downward if that fits a page far better."""
+    across = _layout(nodes, edges, "LR")
+    if across.fit >= 0.85:
+        return across
+    down = _layout(nodes, edges, "TB")
+    return down if down.fit > 1.15 * across.fit else across
+
+
+def _layout(nodes: list[Point], edges: list[Edge], direction: str) -> Layout:
+    import pygraphviz
+
+    lines = [
+        f"digraph {{ rankdir={direction}; nodesep=0.22; ranksep=0.3; nslimit=4;",
+        'node [label="", shape=box, fixedsize=true]; edge [arrowsize=0.7];',
+        *(f"{k} [width={w / 72:.3f}, height={h / 72:.3f}];" for k, (w, h) in enumerate(nodes)),
+    ]
+    for k, edge in enumerate(edges):
+        settings = f"id={k}, dir={'forward' if edge.has_tip else 'none'}"
+        if edge.caption is not None:  # An empty table keeps the room for it.
+            settings += (
+                ', label=<<table border="0" cellspacing="0" cellpadding="0" fixedsize="true" '
+                f'width="{edge.caption[0] + 8:.0f}" height="{edge.caption[1] + 3:.0f}">'
+                "<tr><td></td></tr></table>>"
+            )
+        lines.append(f"{edge.tail} -> {edge.head} [{settings}];")
+    graph = pygraphviz.AGraph(string="\n".join([*lines, "}"]))
+    try:
+        graph.layout("dot")
+        routes = {int(e.attr["id"]): _route(e.attr["pos"], e.attr["lp"]) for e in graph.edges()}
+        return Layout(
+            _point(graph.graph_attr["bb"]),
+            [_point(graph.get_node(k).attr["pos"]) for k in range(len(nodes))],
+            [routes[k] for k in range(len(edges))],
+        )
+    finally:
+        graph.close()
+
+
+def _point(text: str) -> Point:
+    *_, x, y = text.split(",")
+    return float(x), float(y)
+
+
+def _route(spline: str, caption: str | None) -> Route:
+    points = [_point(each) for each in spline.split()]
+    tip = points.pop(0) if spline.startswith("e") else None
+    return Route(points, tip, _point(caption) if caption else None)

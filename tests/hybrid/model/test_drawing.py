@@ -1,0 +1,91 @@
+"""The drawing of a model, in each of its forms."""
+
+import itertools
+from fractions import Fraction
+from xml.etree import ElementTree
+
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+
+import smrm
+from hybrid.display.scene import extent
+from hybrid.model.base import record_of
+from hybrid.model.captions import brief_law, brief_number
+from hybrid.model.diagram import diagram_of
+from hybrid.model.drawing import model_svg
+
+NAMES = ["<b>x</b>", "<<a>>", "$a_1$", r"\N", r"b\n", "a\\", '"q"', "{a|b}", "&amp;", "a:b", "_x"]
+NAMES += ["%", "</script>", "{{ x }}", "node", "café"]
+
+
+def texts_in(svg):
+    return {each.text for each in ElementTree.fromstring(svg).findall("{*}text")}
+
+
+@pytest.mark.parametrize(
+    ("text", "short"),
+    [
+        ("weibull(4.738025, 4566277818.13 ** (40000/189521))", "weibull(4.74, 109)"),
+        ("exponential(lambda * 0.123456 + µ_1)", "exponential(lambda * 0.123 + µ_1)"),
+        ("pmf({-1.23456: 1/3, 12345.6: 2/3})", "pmf({-1.23: 1/3, 12346: 2/3})"),
+        ("x1234 / 3 * sqrt(2)", "x1234 / 3 * 1.41"),
+        ("gamma(mean=2.71828, sd=1.2345e-9)", "gamma(mean=2.72, sd=1.23e-9)"),
+        ("a law in words", "a law in words"),
+    ],
+)
+def test_a_law_is_written_with_three_digits(text, short):
+    assert brief_law(text) == short
+
+
+def test_a_probability_below_1_never_reads_as_1():
+    assert brief_number(Fraction("0.9999912")) == "0.99999"
+    assert [brief_number(x) for x in (0, 1, 1000, 12345678)] == ["0", "1", "1000", "1.23e7"]
+
+
+def test_names_appear_as_typed():
+    rows = [(a, f"{a} go", b, 1, {"<i>$c$": 1, "t": 2}) for a, b in itertools.pairwise(NAMES)]
+    model = smrm.DecisionModel([*rows, (NAMES[-1], "go", "病院", 1, {"t": 1})], name="$<a>$ \\N")
+    typed = {*NAMES, *(row[1] for row in rows)}
+    svg = model_svg(record_of(model), has_title=True)
+    assert texts_in(svg) >= typed | {"病院", model.name}
+    assert any("<i>$c$: 1" in text for text in texts_in(svg))
+    assert " id=" not in svg and "href" not in svg
+    ax = model.plot(Figure().subplots())
+    assert {text.get_text() for text in ax.texts} >= typed
+    assert not any(text.get_parse_math() for text in [*ax.texts, ax.title])
+
+
+@pytest.mark.parametrize("name", ["coronary", "commute", "pump"])
+def test_no_arrow_crosses_a_state_and_no_text_covers_another(name):
+    scene = diagram_of(record_of(smrm.example(name)))
+    for box, arrow in itertools.product(scene.boxes, scene.arrows):
+        curve = Path(arrow.points, [Path.MOVETO] + [Path.CURVE4] * (len(arrow.points) - 1))
+        for piece, _ in curve.iter_bezier() if box.height > 20 else ():
+            offsets = abs(piece([0.25, 0.5, 0.75]) - box.centre)
+            assert (offsets > [box.width / 2 - 2, box.height / 2 - 2]).any(axis=1).all()
+    for a, b in itertools.combinations([x for x in scene.labels if x.is_centred], 2):
+        sizes = zip(a.at, b.at, extent(a.text, a.size), extent(b.text, b.size), strict=True)
+        assert any(abs(p - q) >= (u + v) / 2 for p, q, u, v in sizes)
+
+
+@pytest.mark.parametrize("inches", [1.5, 9])
+def test_text_fits_its_box_at_any_size(inches):
+    model = smrm.Model([("a rather long name", "病院", 1, 2)])
+    ax = model.plot(Figure(figsize=(inches, inches)).subplots())
+    FigureCanvasAgg(ax.figure).draw()
+    boxes = [each for each in ax.patches if hasattr(each, "get_boxstyle")]
+    assert 0.6 < ax.texts[0].get_window_extent().width / boxes[0].get_window_extent().width < 1
+
+
+def test_pictures_are_saved_or_refused(tmp_path):
+    model = smrm.Model([("a", "a", 0.25, 1), ("a", "a", 0.25, 2), ("a", "b", 0.5, 3)], target="b")
+    smrm.save(model, tmp_path / "m.svg")
+    smrm.save(model, tmp_path / "m.png")
+    shown = texts_in((tmp_path / "m.svg").read_text(encoding="utf-8"))
+    assert shown >= {"start", "target", "reward 1", "or 0.25", "reward 2", "reward 3"}
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(smrm.LimitError, match="this model has 41 and 40"):
+        smrm.save(smrm.Model([(k, k + 1, 1, 1) for k in range(40)]), tmp_path / "large.svg")
+    assert not (tmp_path / "large.svg").exists()
