@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from hybrid.display.figures import as_text, axes_for
+from hybrid.display.fonts import add_fonts
 from hybrid.display.framing import GUIDE_STYLE, add_guide, add_note, arrange, axes_of, hold
 from hybrid.errors import LimitError, QueryError, quote, suggest
 from numeric.arrays import Array
@@ -76,10 +77,11 @@ def label_axes(ax: Axes, reward: str, quantity: str, title: str | None) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     if title and not ax.get_title():
         # Matplotlib's own wrapping is at the figure's edge, which lets a title cover the next one.
-        letters = max(30, int(13 * ax.bbox.width / ax.figure.dpi))
+        letters = max(30, int(14 * ax.bbox.width / ax.figure.dpi))
         ax.set_title(as_text(textwrap.fill(title, letters)), fontsize="medium")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small", loc="best")
+    add_fonts(ax)
 
 
 def draw_total(
@@ -106,7 +108,8 @@ def draw_total(
     is_cumulative = kind in _CUMULATIVE
     own = ax if is_cumulative else axes_of(ax, is_lattice)
     if own is not ax:  # the colours and the legend belong to `ax`
-        sample = ax.plot([], [], **({"marker": "o", "ls": "none"} if is_lattice else {}))[0]
+        dots: dict = {"marker": "o", "markersize": 3.5, "linestyle": "none"} if is_lattice else {}
+        sample = ax.plot([], [], **dots)[0]
         sample.set(**style)
         style = style if {"c", "color"} & set(style) else style | {"color": sample.get_color()}
     if atoms is None:

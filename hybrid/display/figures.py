@@ -7,6 +7,8 @@ import io
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from hybrid.display.fonts import save_figure
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -37,6 +39,6 @@ def picture_html(
 
     figure, content = Figure(figsize=size), io.BytesIO()
     draw(figure.subplots())
-    figure.savefig(content, format="png", dpi=100, bbox_inches="tight", metadata={"Software": None})
+    save_figure(figure, content, "png", dpi=100, bbox_inches="tight", metadata={"Software": None})
     source = base64.b64encode(content.getvalue()).decode()
     return f'<img alt="{description}" src="data:image/png;base64,{source}">'

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hybrid.display.keys import height_in_points
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def arrange(ax: Axes, log: bool = False, is_cumulative: bool = False) -> None:
 
 def _place_notes(ax: Axes) -> float:
     """Pack the notes in rows, with headings lowest. Returns the share of the height they take."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    width, height = 72 * ax.bbox.width / ax.figure.dpi, height_in_points(ax)
     (left, right), depth = ax.get_xlim(), 0.0
     for role in ("note", "heading"):
         rows: list[list[tuple[float, float]]] = []

@@ -9,6 +9,7 @@ import numpy as np
 from hybrid.display.curves import KINDS, NEVER, chance_text, label_axes, total_text
 from hybrid.display.figures import as_text, axes_for
 from hybrid.display.framing import add_note, arrange
+from hybrid.display.keys import legend_beside
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def draw_overlay(
             marker = "osD^v<>phP*X"[k % 12]
             ax.plot(points[marked], cdf[marked], marker, markersize=5, label=name)
     _frame_cdf(question, ax)
-    ax.legend(frameon=False, fontsize="small", ncols=2, loc="best")
+    legend_beside(ax, ax.get_legend_handles_labels()[0])
     return ax
 
 
@@ -106,10 +107,7 @@ def draw_sweep(
     ax.set_xlabel(as_text(first))
     ax.yaxis.label.set_wrap(True)
     if others:
-        columns = 1 + (len(ax.get_legend_handles_labels()[0]) - 1) // 16
-        ax.legend(
-            frameon=False, fontsize="small", ncols=columns, loc="upper left", bbox_to_anchor=(1, 1)
-        )
+        legend_beside(ax, ax.lines)
     return ax
 
 

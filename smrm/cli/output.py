@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from hybrid.display.fonts import save_figure
 from hybrid.display.text import aligned, printable
 from hybrid.formats.disk import replacing
 from hybrid.model.model import Model
@@ -103,7 +104,7 @@ def write_picture(path: str, draw: Callable[[Axes], object]) -> None:
 
 def write_figure(path: str, figure: Figure) -> None:
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=150, format=Path(path).suffix[1:].lower())
+        save_figure(figure, scratch, Path(path).suffix[1:].lower(), dpi=150)
 
 
 def table_option(content: str) -> Callable[[Callable], Callable]:
