@@ -35,6 +35,7 @@ def lattice_formula(transform: Expr, r: Expr, cumulative: bool, budget: Budget) 
     ring, parts = _by_delay(function, W, budget)
     terms, is_whole = [], step == 1 and all(delay.is_Integer for delay in parts)
     for delay, part in parts.items():
+        require_low_degree(ring, part, W)
         shortest = next(k for k, c in enumerate(ring.coefficients(part.numerator, W)) if c)
         if shortest > 8:  # one Heaviside step reads better than that many Kronecker deltas
             delay, part = delay + shortest * step, part / ring(W**shortest)
@@ -123,6 +124,15 @@ def _by_delay(function: Expr, variable: Expr, budget: Budget) -> tuple[Ring, dic
         for delay, group in groups.items()
     }
     return ring, {delay: part for delay, part in parts.items() if part}
+
+
+def require_low_degree(ring: Ring, part: Ratio, variable: Expr) -> None:
+    """Refuse a factor that is too long for a formula, before its partial fractions are sought."""
+    place = ring.generators.index(variable)
+    if (degree := int(part.denominator.degrees()[place])) > MOST_FACTOR_DEGREE:
+        ring.budget.spend(1e-6 * degree**2 + 1e-7 * len(part.denominator) ** 2.5)
+        if max(f.degrees()[place] for f, _ in part.denominator.factor()[1]) > MOST_FACTOR_DEGREE:
+            raise TooLarge
 
 
 def is_delay(generator: Expr) -> bool:

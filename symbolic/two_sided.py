@@ -11,13 +11,13 @@ from typing import NamedTuple
 import sympy
 from sympy import Add, Expr
 
-from symbolic.budget import Budget, NoClosedForm, TooLarge
+from symbolic.budget import Budget, NoClosedForm
 from symbolic.functions import substituted
 from symbolic.inversion import (
-    MOST_FACTOR_DEGREE,
     divided_by_powers,
     is_delay,
     over_roots,
+    require_low_degree,
     require_rational,
 )
 from symbolic.poles import Pole, partial_fractions
@@ -50,7 +50,7 @@ class TwoSided:
         ring, self.stride, parts = _split(transform, budget)
         self._is_whole = self.stride == 1 and all(delay.is_Integer for delay in parts)
         for part in parts.values():
-            _require_low_degree(ring, part, W if self.is_lattice else S)
+            require_low_degree(ring, part, W if self.is_lattice else S)
         invert = self._on_lattice if self.is_lattice else self._on_line
         self.pieces = [Piece(delay, *invert(ring, part)) for delay, part in parts.items()]
 
@@ -136,15 +136,6 @@ class TwoSided:
             return over_roots(ring, pole, multipliers, _T, self.is_lattice, only)
 
         return over(True), over(False)
-
-
-def _require_low_degree(ring: Ring, part: Ratio, variable: Expr) -> None:
-    """Refuse a factor that is too long for a formula, before its partial fractions are sought."""
-    place = ring.generators.index(variable)
-    if (degree := int(part.denominator.degrees()[place])) > MOST_FACTOR_DEGREE:
-        ring.budget.spend(1e-6 * degree**2 + 1e-7 * len(part.denominator) ** 2.5)
-        if max(f.degrees()[place] for f, _ in part.denominator.factor()[1]) > MOST_FACTOR_DEGREE:
-            raise TooLarge
 
 
 def _spikes(ring: Ring, masses: dict[int, Ratio]) -> Expr:

@@ -14,7 +14,6 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from hybrid.display.curves import Subject, draw_total, shown_share
 from hybrid.distributions.base import checked_order
 from hybrid.errors import (
     AccuracyError,
@@ -27,15 +26,15 @@ from hybrid.errors import (
 )
 from hybrid.exact.compiled import Compiled
 from hybrid.exact.convergence import require_convergence
+from hybrid.exact.forms import notebook_latex
+from hybrid.exact.plots import plot_exact
 from hybrid.exact.problem import ExactProblem, exact_work
 from hybrid.exact.quantiles import Quantiles
 from hybrid.exact.signed import SignedInverse
 from hybrid.exact.signed_quantiles import signed_quantile
-from hybrid.exact.signed_sketch import SignedSketch, shown_range
-from hybrid.exact.sketch import Sketch, rough_quantile
 from hybrid.exact.system import System, symbols_for
 from hybrid.model.aliases import Start
-from hybrid.runtime.arguments import checked_horizon, checked_probabilities, whole_number
+from hybrid.runtime.arguments import whole_number
 from hybrid.runtime.limits import current_limits, limited
 from hybrid.scalars.aliases import Number
 from hybrid.scalars.expressions import names_in, to_sympy
@@ -549,27 +548,7 @@ class ExactDistribution:
             >>> smrm.solve_exact(retry).plot("sf", quantiles=[0.9]).get_ylabel()
             'P(total > r)'
         """
-        if unknown := self._problem.unknown:
-            raise QueryError(
-                f"A plot needs a value for {min(map(str, unknown))}. Give it one, and leave it out "
-                "of `free`."
-            )
-        levels = checked_probabilities(quantiles).ravel()
-        sketch: Sketch | SignedSketch
-        below_zero = None
-        if self._problem.is_signed:
-            start, end = shown_range(self._signed, shown_share(log), horizon)
-            sketch = SignedSketch(self._signed, start, end, self._is_conditional, self.ppf)
-            below_zero = float((self.cdf(0) - self.pmf(0)).evalf())
-        else:
-            if horizon is None:
-                horizon = 1.001 * rough_quantile(self._problem, shown_share(log))
-            start, end = 0.0, checked_horizon(horizon) or 1.0
-            sketch = Sketch(self._problem, end, self._reach, self._is_conditional, self.ppf)
-        question, given = self._passage.question, ", given arrival" * self._is_conditional
-        labels = question.reward, question.model.name, given
-        subject = Subject(sketch, sketch.is_lattice, sketch.atoms, *labels, below_zero)
-        return draw_total(subject, kind, ax, end, log, levels, style, start=start)
+        return plot_exact(self, kind, ax, horizon, log, quantiles, style)
 
     def _checked_digits(self, digits: int, point: Expr) -> int:
         if (digits := whole_number(digits, "digits", 1)) > _MOST_DIGITS:
@@ -758,14 +737,8 @@ class ExactDistribution:
         return sympy.factor(slope) if is_small else slope
 
     def _repr_latex_(self) -> str | None:
-        """The transform, if it is short enough to read."""
-        with contextlib.suppress(LimitError, UnsupportedError):
-            is_lattice = not self._generic and not self._transform.has(S)
-            formula = self.pgf() if is_lattice else self.cf() if self._generic else self.laplace()
-            if sympy.count_ops(formula) <= 400:
-                name = "G(z)" if is_lattice else r"\varphi(t)" if self._generic else "L(s)"
-                return f"$${name} = {sympy.latex(formula)}$$"
-        return None
+        """The formulas that are short enough to read."""
+        return notebook_latex(self)
 
     def __repr__(self) -> str:
         given = ", given arrival" if self._is_conditional else ""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from hybrid.display.text import latex_text, printable
+from hybrid.exact.spelling import formula_latex
 
 _LETTERS = {"phi": r"\varphi", "x": "x"}
 
@@ -85,7 +86,7 @@ class System(NamedTuple):
             >>> "x_{a} &=" in smrm.solve_exact(retry).system().latex()
             True
         """
-        lines = (f"{sympy.latex(each.lhs)} &= {sympy.latex(each.rhs)}" for each in self.equations)
+        lines = (" &= ".join(map(formula_latex, each.args)) for each in self.equations)
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     def _repr_latex_(self) -> str:

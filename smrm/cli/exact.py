@@ -1,5 +1,6 @@
 """`smrm exact`."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,8 @@ from smrm.cli.common import at_option, given_arrival_option, json_option, with_m
 from smrm.cli.groups import clock_option, groups_of, rewards_of, states_option
 
 _MOST_EQUATIONS = 12
-_MOST_OPERATIONS = 150
+_MOST_VALUE_OPERATIONS = 15
+_TOO_LONG = "too long to read; --full prints it"
 
 
 @click.command()
@@ -29,6 +31,7 @@ _MOST_OPERATIONS = 150
 @click.option("--long-run", is_flag=True, help="Give the shares of time and the rates of reward.")
 @states_option
 @clock_option
+@click.option("--full", is_flag=True, help="Print exact formulas, however long, not decimals.")
 @click.option("--latex", is_flag=True, help="Print the formulas as LaTeX.")
 @json_option
 def exact(
@@ -41,6 +44,7 @@ def exact(
     long_run: bool,
     states: tuple[str, ...],
     clock: str | None,
+    full: bool,
     latex: bool,
     as_json: bool,
 ) -> None:
@@ -49,6 +53,8 @@ def exact(
     MODEL is a small model's file, or example:NAME.
     """
     import sympy
+
+    from hybrid.exact.spelling import formula_latex
 
     names = [name.strip() for text in free for name in text.split(",")]
     if long_run:
@@ -65,16 +71,20 @@ def exact(
     total = solve_exact(model, **question, free=names, generic=generic)
     total = total.conditional() if given_arrival else total
     formulas = _formulas(total, generic)
-    spell: Callable[[Any], str] = sympy.latex if latex else str
+    curves = _curves(total) if formulas.keys() & {"pgf", "laplace"} else {}
+    assumed = {"conditions": total.conditions} if total.conditions != sympy.true else {}
     if as_json:
+        spell: Callable[[Any], str] = formula_latex if latex else str
+        formulas |= {kind: f for kind, f in curves.items() if full or _fits_json(f)} | assumed
         found: dict = {key: f if f is None else spell(f) for key, f in formulas.items()}
-        found["cdf_at"] = {r: spell(_value(total.cdf, x)) for r, x in at.items()}
-        found["sf_at"] = {r: spell(_value(total.sf, x)) for r, x in at.items()}
+        found["cdf_at"] = {r: spell(_value(total.cdf, x, full, True)) for r, x in at.items()}
+        found["sf_at"] = {r: spell(_value(total.sf, x, full, True)) for r, x in at.items()}
         output.print_json(found)
         return
     lines = {key.replace("_", " "): formula for key, formula in formulas.items()}
+    lines |= (curves if full else _readable(total, curves)) | assumed
     for r, x in at.items():
-        lines |= {f"cdf({r})": _value(total.cdf, x), f"sf({r})": _value(total.sf, x)}
+        lines |= {f"{f.__name__}({r})": _value(f, x, full, full) for f in (total.cdf, total.sf)}
     has_transform = bool(formulas.keys() & {"cf", "pgf", "laplace"})
     system = total.system() if has_transform and total._passage.size <= _MOST_EQUATIONS else None
     if latex:
@@ -84,16 +94,38 @@ def exact(
     output.print_heading(total._passage.question, given_arrival)
     if system:
         click.echo("\n".join(f"  {line}" for line in str(system).splitlines()) + "\n")
-    output.print_rows([(label, _with_decimals(formula)) for label, formula in lines.items()])
+    _print_text(lines)
+
+
+def _print_text(lines: dict[str, Any]) -> None:
+    from hybrid.exact.forms import Form
+    from hybrid.exact.spelling import formula_lines
+
+    rows = []
+    for label, formula in lines.items():
+        if not isinstance(formula, Form):
+            texts = [_with_decimals(formula)]
+        elif formula.is_rounded:
+            texts = [*formula_lines(formula.expression), f"({formula.note} --full is exact.)"]
+        else:
+            texts = formula_lines(formula.expression)
+        rows += [("" if k else label, text) for k, text in enumerate(texts)]
+    output.print_rows(rows)
 
 
 def _print_latex(lines: dict[str, Any]) -> None:
-    import sympy
+    from hybrid.exact.forms import Form, note_latex
+    from hybrid.exact.spelling import formula_latex
 
     for label, formula in lines.items():
-        sign = r":\quad" if label == "conditions" else "="
-        shown = latex_text(BEYOND) if formula is None else sympy.latex(formula)
-        click.echo(f"\\[{latex_text(label)} {sign} {shown}\\]")
+        sign, note = r":\quad" if label == "conditions" else "=", ""
+        if isinstance(formula, Form):
+            if formula.is_rounded:
+                sign, note = r"\approx", f"\n\\[{note_latex(formula)}\\]"
+            formula = formula.expression
+        is_text = formula is None or isinstance(formula, str)
+        shown = latex_text(formula or BEYOND) if is_text else formula_latex(formula)
+        click.echo(f"\\[{latex_text(label)} {sign} {shown}\\]{note}")
 
 
 def _print_long_run(
@@ -102,12 +134,14 @@ def _print_long_run(
     """The share of each group of states, and the rate of `reward` or of all but the clock."""
     import sympy
 
+    from hybrid.exact.spelling import formula_latex
+
     shares = {name: line.long_run(each) for name, each in groups_of(model, states).items()}
     rewards = [reward] if reward else rewards_of(model, line.clock)
     rates = {name: line.long_run_rate(name) for name in rewards}
     assumed = {} if line.conditions == sympy.true else {"conditions": line.conditions}
     if as_json:
-        spell: Callable[[Any], str] = sympy.latex if latex else str
+        spell: Callable[[Any], str] = formula_latex if latex else str
         shares, rates, assumed = (
             {name: spell(x) for name, x in each.items()} for each in (shares, rates, assumed)
         )
@@ -120,16 +154,14 @@ def _print_long_run(
         _print_latex(lines)
         return
     output.print_long_run_heading(model, line.clock)
-    output.print_rows([(label, _with_decimals(formula)) for label, formula in lines.items()])
+    _print_text(lines)
 
 
 def _formulas(total: Any, generic: bool) -> dict[str, Any]:
-    """The formulas to print, by name. One that is beyond the limits is None.
+    """The transform and the moments, by name. One that is beyond the limits is None.
 
     The transform is the generating function if there is one, and otherwise the Laplace transform.
     """
-    import sympy
-
     try:
         formulas = {"cf": total.cf()} if generic else {"pgf": total.pgf()}
     except QueryError:
@@ -142,16 +174,33 @@ def _formulas(total: Any, generic: bool) -> dict[str, Any]:
     if not generic:
         formulas["reach_probability"] = within_limits(lambda: total.reach_probability)
         formulas |= {"mean": _mean(total), "var": within_limits(total.var)}
-        kind, r = "pmf" if "pgf" in formulas else "pdf", total._argument(None, "r")
-        try:
-            formula = getattr(total, kind)(r)
-            if sympy.count_ops(formula) <= _MOST_OPERATIONS:
-                formulas[kind] = formula
-        except (LimitError, UnsupportedError):
-            pass  # the transform is the answer; its inverse is shown only where it is short
-    if total.conditions != sympy.true:
-        formulas["conditions"] = total.conditions
     return formulas
+
+
+def _curves(total: Any) -> dict[str, Any]:
+    """The exact masses, density and cdf: those that have a closed form within the limits."""
+    from hybrid.exact.forms import curves_of
+
+    curves = {}
+    # The cdf is no easier than the curve before it, so it is not tried if that one fails.
+    with contextlib.suppress(LimitError, UnsupportedError):
+        for kind in sorted(curves_of(total), key=["pdf", "pmf", "cdf"].index):
+            curves[kind] = getattr(total, kind)()
+    return curves
+
+
+def _readable(total: Any, curves: dict[str, Any]) -> dict[str, Any]:
+    from hybrid.exact.forms import readable
+
+    return {kind: readable(total, kind, f) or _TOO_LONG for kind, f in curves.items()}
+
+
+def _fits_json(formula: Any) -> bool:
+    import sympy
+
+    from hybrid.exact.forms import MOST_OPERATIONS
+
+    return bool(sympy.count_ops(formula) <= MOST_OPERATIONS)
 
 
 def _mean(total: Any) -> Any:
@@ -165,13 +214,16 @@ def _mean(total: Any) -> Any:
         return sympy.nan
 
 
-def _value(curve: Callable[..., Any], r: float) -> Any:
-    """A curve at `r`: a formula if that is short or has symbols, and otherwise 15 digits."""
+def _value(curve: Callable[..., Any], r: float, full: bool, with_roots: bool) -> Any:
+    """A curve at `r`: a formula if that is short, has symbols or is wanted `full`, or 15 digits."""
     import sympy
+
+    from hybrid.exact.forms import has_roots
 
     try:
         value = curve(r)
-        if value.free_symbols or sympy.count_ops(value) <= _MOST_OPERATIONS // 10:
+        is_short = sympy.count_ops(value) <= _MOST_VALUE_OPERATIONS
+        if full or value.free_symbols or (is_short and (with_roots or not has_roots(value))):
             return value
     except UnsupportedError:
         pass  # there is no closed form
@@ -180,7 +232,7 @@ def _value(curve: Callable[..., Any], r: float) -> Any:
 
 def _with_decimals(formula: Any) -> str:
     """A formula as text, followed by its decimal value where that tells more."""
-    if formula is None:
-        return BEYOND
+    if formula is None or isinstance(formula, str):
+        return formula or BEYOND
     is_plain = formula.free_symbols or (formula.is_Atom and not formula.is_Rational)
     return str(formula) if is_plain or formula.is_Integer else f"{formula} = {formula.evalf(15)}"

@@ -1,0 +1,96 @@
+"""Readable closed forms: what is printed is read back and compared with the numerical solver."""
+
+import json
+
+import numpy as np
+import pytest
+import sympy
+
+import smrm
+from hybrid.exact.forms import short_forms
+from hybrid.exact.spelling import formula_latex
+
+r = sympy.Symbol("r")
+
+
+def loop(*laws, back=0.5, before=0):
+    """A round of stages that is repeated with probability `back`, after a reward `before`."""
+    rows = [("start", 0, 1, before), *((k, k + 1, 1, law) for k, law in enumerate(laws))]
+    rows += [(len(laws), 0, back, 0), (len(laws), "end", 1 - back, 0)]
+    return smrm.Model(rows, target="end")
+
+
+def twice(law):
+    rows = [("a", "a", 0.5, law), ("a", "b", 0.5, law), ("b", "b", 0.5, law), ("b", "c", 0.5, law)]
+    return smrm.Model(rows, target="c")
+
+
+def steps(*moves):
+    return smrm.Model([*(("a", "a", 0.25, m) for m in moves), ("a", "b", 0.5, 0)], target="b")
+
+
+STAGES = "exponential(1)", "exponential(2)", "exponential(3)"
+WHOLE, REAL = np.arange(40.0), np.arange(0.013, 30, 0.37)
+ATOM = [("a", "b", 0.25, 2), ("a", "c", 0.75, 1), ("c", "c", 0.5, "erlang(3, 1)")]
+CASES = {
+    "robot": (lambda: smrm.example("robot"), WHOLE),
+    "delay": (lambda: loop(*STAGES, before=2.5), REAL),
+    "repeated roots": (lambda: twice("erlang(3, 2)"), REAL),
+    "atoms": (lambda: smrm.Model([*ATOM, ("c", "b", 0.5, 0)], target="b"), REAL),
+    "halves": (lambda: steps(0.5, 1.5), WHOLE / 2),
+    "signed lattice": (lambda: steps(2, -1), WHOLE - 20),
+    "signed density": (lambda: loop("erlang(2, 1)", "-exponential(2)"), REAL - 10),
+    "cancellation": (lambda: loop(*STAGES, back=1e-9, before="exponential(1.0001)"), REAL),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_what_is_printed_is_within_its_stated_error(case):
+    build, totals = CASES[case]
+    solved = smrm.solve(build())
+    forms = [form for form in short_forms(smrm.solve_exact(build())) if form.domain]
+    assert forms[-1].name == "cdf" and forms[-1].is_rounded
+    for form in forms:
+        text = str(form.expression)
+        assert "Root" not in text and "sin" not in text and form.error <= 1e-5
+        steps = {"Heaviside": lambda x, _=1: x >= 0, "KroneckerDelta": lambda i, j: i == j}
+        printed = sympy.lambdify(r, sympy.sympify(text), [steps, "math"])
+        expected = getattr(solved, form.name)(totals)
+        found = [printed(x) for x in totals.tolist()]
+        assert found == pytest.approx(expected, abs=form.error + 1e-8, rel=0)
+
+
+def test_a_long_delay_stays_inside_the_exponential():
+    cdf = short_forms(smrm.solve_exact(loop(*STAGES, before=5000)))[-1].expression
+    assert "*exp(-0.3283001*(r - 5000))" in str(cdf)
+    assert r"e^{- 0.3283001 \left(r - 5000\right)}" in formula_latex(cdf)
+
+
+def test_a_rare_failure_keeps_its_leading_digits():
+    total = smrm.solve_exact(smrm.example("raid"))
+    printed = sympy.sympify(str(short_forms(total)[-1].expression))
+    assert float(printed.subs(r, 100) / total.cdf(100, digits=10)) == pytest.approx(1, rel=1e-4)
+
+
+def test_a_short_formula_stays_exact():
+    total = smrm.solve_exact(smrm.Model([("a", "b", 1, "exponential(2)")], target="b"))
+    laplace, _, cdf = short_forms(total)
+    assert (laplace.left, cdf.note) == ("L(s)", "Exact, for every r >= 0.")
+    assert cdf.expression == 1 - sympy.exp(-2 * r)
+    assert r"\le r) &= 1 - e^{- 2 r}" in total._repr_latex_()
+
+
+def test_the_command_rounds_only_what_people_read(run):
+    text = run("exact", "example:robot")[1]
+    assert "Root" not in text and "Rounded, to within 1e-06" in text
+    assert "Root(200*x**3" in run("exact", "example:robot", "--full")[1]
+    assert "Root(200*x**3" in json.loads(run("exact", "example:robot", "--json")[1])["pmf"]
+    assert r"\text{cdf} \approx" in run("exact", "example:robot", "--latex")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [("mu_1", r"\mu_{1}"), ("mdot", r"{\text{mdot}}"), ("p_", r"{\text{p}\_}"), ("p", "p")],
+)
+def test_a_name_is_mathematics_only_if_it_is_a_letter(name, latex):
+    assert formula_latex(sympy.Symbol(name)) == latex
