@@ -18,7 +18,9 @@ def formula_latex(formula: Expr) -> str:
     """
     symbols = (each for each in formula.atoms(sympy.Symbol) if type(each) is sympy.Symbol)
     names = {each: f"{{{latex_text(each.name)}}}" for each in symbols if not _is_letter(each.name)}
-    return sympy.latex(formula, symbol_names=names)
+    # Without a dot, a decimal would run into the base of the power that it multiplies.
+    needs_dots = any(power.base.is_Float for power in formula.atoms(sympy.Pow))
+    return sympy.latex(formula, symbol_names=names, mul_symbol="dot" if needs_dots else None)
 
 
 def formula_lines(formula: Expr) -> list[str]:

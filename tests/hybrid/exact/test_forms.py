@@ -85,7 +85,8 @@ def test_the_command_rounds_only_what_people_read(run):
     assert "Root" not in text and "Rounded, to within 1e-06" in text
     assert "Root(200*x**3" in run("exact", "example:robot", "--full")[1]
     assert "Root(200*x**3" in json.loads(run("exact", "example:robot", "--json")[1])["pmf"]
-    assert r"\text{cdf} \approx" in run("exact", "example:robot", "--latex")[1]
+    latex = run("exact", "example:robot", "--latex")[1]
+    assert r"\text{cdf} \approx" in latex and r"0.127334 \cdot {0.771695}^{r}" in latex
 
 
 @pytest.mark.parametrize(
