@@ -38,6 +38,10 @@ validation:
   anchors: warn
 nav:
   - Tutorial: index.md
+  - For reliability engineers: for-reliability.md
+  - For health and operations analysts: for-health-and-operations.md
+  - For verification researchers: for-verification.md
+  - For teachers: for-teaching.md
   - Models and files: models.md
   - Matrices: matrices.md
   - Rates and clocks: clocks.md

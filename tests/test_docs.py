@@ -1,4 +1,4 @@
-"""Every example in the README and the manual runs, page by page, in an empty folder.
+"""Every example in the README and the manual runs, page by page, beside only `docs/samples`.
 
 - `pycon` blocks are doctests, and `python` blocks are run. A page's blocks share their names.
 - A class in a `python` block is entered as a family or a method, and its docstring is run.
@@ -13,6 +13,7 @@ import doctest
 import inspect
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -37,7 +38,7 @@ def run_commands(text, run):
         command, _, expected = session.partition("\n")
         command, _, saved_as = command.partition(" > ")
         program, *arguments = shlex.split(command)
-        assert program == "smrm"
+        assert program in ("smrm", ".venv/bin/smrm")
         status, out, err = run(*arguments)
         assert (status != 0) == ("Error:" in expected), err
         if saved_as:
@@ -57,6 +58,7 @@ def run_doctest(text, names, page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
     monkeypatch.setitem(FAMILIES, "rayleigh", None)  # so that the manual's family goes away again
     names = {"__name__": "__main__"}
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
