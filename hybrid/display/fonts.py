@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @functools.lru_cache(maxsize=4096)
-def _family_with(letter: str) -> str | None:
+def family_with(letter: str) -> str | None:
     """An installed font that has the letter, if there is one."""
     from matplotlib import font_manager
 
@@ -42,7 +42,7 @@ def add_fonts(artist: Artist) -> set[str]:
         families = list(text.get_fontfamily())
         for letter in dict.fromkeys(text.get_text()):
             if letter.isprintable() and not font.get_char_index(ord(letter)):
-                if (family := _family_with(letter)) is None:
+                if (family := family_with(letter)) is None:
                     left.add(letter)
                 elif family not in families:
                     families.append(family)

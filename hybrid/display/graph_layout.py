@@ -9,6 +9,8 @@ from hybrid.display.scene import Point
 
 _PAGE = (760, 900)
 """The width and height, in points, that a layout should fit with the least shrinking."""
+_MOST_EDGES_TO_TRY_BOTH = 90
+"""A larger graph is laid out in one direction only, since each layout can take seconds."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Layout:
 
 def lay_out(nodes: list[Point], edges: list[Edge]) -> Layout:
     """Place nodes of these sizes from left to right, or downward if that fits a page far better."""
+    if len(edges) > _MOST_EDGES_TO_TRY_BOTH:
+        return _layout(nodes, edges, "LR")
     across = _layout(nodes, edges, "LR")
     if across.fit >= 0.85:
         return across

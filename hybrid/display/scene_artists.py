@@ -3,15 +3,14 @@
 Importing this module loads Matplotlib.
 """
 
-from functools import cache
 from typing import Any
 
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
 
+from hybrid.display.fonts import family_with
 from hybrid.display.scene import DASHES, Label, Scene, extent, has_glyph
 
 _FAMILY = "DejaVu Sans"
@@ -76,7 +75,7 @@ def lettering(text: str) -> dict[str, Any]:
 
     A character that no font on the machine has is shown by its code, such as `\\u75c5`.
     """
-    found = {c: _family_with(c) for c in text if c != "\n" and not has_glyph(c)}
+    found = {c: family_with(c) for c in text if c != "\n" and not has_glyph(c)}
     shown = "".join(c if found.get(c, _FAMILY) else ascii(c)[1:-1] for c in text)
     families = [_FAMILY, *dict.fromkeys(filter(None, found.values()))]
     return {"text": shown, "fontfamily": families, "parse_math": False, "usetex": False}
@@ -87,17 +86,3 @@ def _text_of(label: Label) -> Text:
     text.set(ha="center" if label.is_centred else "left", va="center", in_layout=False)
     text.size_in_scene, text.width_in_scene = label.size, extent(label.text, label.size)[0] + 2
     return text
-
-
-@cache
-def _family_with(character: str) -> str | None:
-    """The name of an installed font that has this character."""
-    for entry in font_manager.fontManager.ttflist:
-        if entry.style != "normal" or entry.weight != 400 or entry.name.startswith("Last Resort"):
-            continue
-        try:
-            if font_manager.get_font(entry.fname).get_char_index(ord(character)):
-                return entry.name
-        except (OSError, RuntimeError):  # The font is gone or damaged.
-            continue
-    return None

@@ -111,7 +111,7 @@ def _state_texts(record: ModelRecord) -> list[str]:
     texts = []
     for k, name in enumerate(record.table.states.names):
         values = ", ".join(
-            f"{variable}={str(column[k]).lower()}"
+            f"{variable}={str(column[k]).lower().removesuffix('.0')}"
             for variable, column in record.origin.variables.items()
         )
         texts.append(wrapped(name, 22, 4) + f"\n{wrapped(values, 22, 3)}" * bool(values))

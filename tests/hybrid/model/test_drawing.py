@@ -79,6 +79,13 @@ def test_text_fits_its_box_at_any_size(inches):
     assert 0.6 < ax.texts[0].get_window_extent().width / boxes[0].get_window_extent().width < 1
 
 
+def test_an_imported_state_shows_its_variables(tmp_path):
+    (tmp_path / "m.sta").write_text("(x,up)\n0:(0,true)\n1:(10,false)\n")
+    (tmp_path / "m.tra").write_text("2 2\n0 1 1\n1 1 1\n")
+    shown = texts_in(model_svg(record_of(smrm.load(tmp_path / "m.tra"))))
+    assert shown >= {"x=0, up=true", "x=10, up=false"}
+
+
 def test_pictures_are_saved_or_refused(tmp_path):
     model = smrm.Model([("a", "a", 0.25, 1), ("a", "a", 0.25, 2), ("a", "b", 0.5, 3)], target="b")
     smrm.save(model, tmp_path / "m.svg")
