@@ -54,6 +54,7 @@ nav:
   - Profit and loss: negative.md
   - Properties and sweeps: properties.md
   - Exact work: exact.md
+  - A report to hand on: report.md
   - Methods and their errors: methods.md
   - How the solver works: solver.md
   - Performance: performance.md

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from hybrid.timeline.timeline import Timeline, timeline
     from smrm import dist, generate, methods
     from validation.examples import example
+    from validation.report.write import report
     from validation.simulate import Simulation, simulate
     from validation.validate import Validation, validate
 
@@ -76,6 +77,7 @@ __all__ = [
     "methods",
     "optimize",
     "options",
+    "report",
     "save",
     "simulate",
     "solve",

@@ -39,6 +39,7 @@ _NAMES_BY_HOME = {
     "hybrid.timeline.formulas": ["ExactTimeline"],
     "hybrid.timeline.timeline": ["Timeline", "timeline"],
     "validation.examples": ["example"],
+    "validation.report.write": ["report"],
     "validation.simulate": ["Simulation", "simulate"],
     "validation.validate": ["Validation", "validate"],
 }

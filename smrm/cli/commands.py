@@ -14,6 +14,7 @@ SUMMARIES = {
     "examples": "List the example models, or print one to start from.",
     "fit": "Fit a model to an event log or a table of stays, allowing for open cases.",
     "optimize": "Find the best policy: by default, that of the least mean total.",
+    "report": "Write the answer, its plots and its checks as one web page.",
     "simulate": "Sample the total reward by Monte-Carlo runs.",
     "solve": "Find the distribution of the total reward.",
     "sweep": "Evaluate a property over a grid of parameter values.",

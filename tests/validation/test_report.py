@@ -1,0 +1,136 @@
+"""The report's content, its table of the cdf, and its command."""
+
+import html
+import json
+import re
+
+import numpy as np
+import pytest
+import sympy
+from scipy import stats
+
+import smrm
+from validation.report import parts
+from validation.report.lead import chance_in_words
+from validation.report.lookup import tabulate
+from validation.report.mathml import cases_of
+
+RETRY = [("a", "a", 0.5, 1), ("a", "b", 0.5, 1)]
+NAMES = ["<b>x</b>", "</script>", "{{ x }}", "$a_1$", "&amp;", '"q"', "\\N", "{a|b}", "é漢"]
+
+
+@pytest.fixture
+def unplotted(monkeypatch):
+    """Leaves out Matplotlib's pictures, which are slow. The browser's test has them."""
+    monkeypatch.setattr(parts, "picture", lambda draw, caption, size=None: parts.Text(caption))
+
+
+def text_of(path):
+    page = re.sub(r"<(script|style).*?</\1>", "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+    return html.unescape(re.sub(r"<[^>]*>", "|", page))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cdf"),
+    [
+        (RETRY, stats.geom(0.5).cdf),
+        ([("a", "b", 1, "gamma(2, 1)")], stats.gamma(2).cdf),
+        ([("a", "b", 1, "normal(-1, 2)")], stats.norm(-1, 2).cdf),
+        (
+            [("a", "b", 0.5, "exponential(1)"), ("a", "b", 0.3, 1.2345), ("a", "c", 0.2, 1)],
+            lambda r: 0.5 * stats.expon.cdf(r) + 0.3 * (r >= 1.2345),
+        ),
+    ],
+)
+def test_the_table_encloses_the_cdf_at_and_between_its_totals(rows, cdf):
+    table = tabulate(smrm.solve(smrm.Model(rows), "b"), [0.777])
+    totals, slack = table.totals, 1e-14  # the round-off of SciPy
+    assert 0.777 in totals
+    assert (table.low <= cdf(totals) + slack).all() and (cdf(totals) <= table.high + slack).all()
+    assert (cdf(np.nextafter(totals, -np.inf)) <= table.before + slack).all()
+    assert (table.before[1:] - table.low[:-1]).max() < 0.01
+
+
+def test_names_stay_text_and_the_parts_come_in_order(tmp_path, unplotted):
+    rows = [(a, b, 1, {"<i>": 1}) for a, b in zip(NAMES, [*NAMES[1:], NAMES[0]], strict=True)]
+    model = smrm.Model(rows, target=NAMES[-1], name="</title><img src=x>")
+    path = smrm.report(model, tmp_path / "r.html")
+    source, text = path.read_text(encoding="utf-8"), text_of(path)
+    assert all(text.count(f"|{name}|") >= 3 for name in NAMES)  # the drawing, and two rows
+    assert not re.search("<b>|<i>|<img src=x", source) and source.count("</script>") == 2
+    assert "The total is 8 on average" in text
+    assert re.findall("<h2>(.*)</h2>", html.unescape(source)) == [
+        "The chance of keeping a budget",
+        "The model",
+        "Quantiles and outcomes",
+        "The distribution",
+        "The closed form",
+        "Over time",
+        "The cross-check",
+        "The model's table",
+    ]
+
+
+def test_a_decision_model_shows_its_policies(tmp_path, unplotted, run):
+    (path := tmp_path / "m.csv").write_text(
+        "from,action,to,probability,reward\na,safe,b,1,5\na,bold,b,0.5,1\na,bold,b,0.5,7\n"
+    )
+    status, out, _ = run("report", path, "--target", "b", "--at", 5, "-o", tmp_path / "r.html")
+    assert (
+        status == 0 and "at most 5 is 0.5." in out and "by any policy, is at least 0.9999." in out
+    )
+    assert re.search(
+        r"least mean\|.*\|bold\|.*The policy of.*\|safe\|", text_of(tmp_path / "r.html"), re.S
+    )
+
+
+def test_parts_past_the_limits_say_so(tmp_path, unplotted, run):
+    page = tmp_path / "r.html"
+    status, out, _ = run("report", "example:waste", "-o", page, "--max-operations", 100, "--json")
+    found, text = json.loads(out), text_of(page)
+    assert status == 0 and found["left_out"] and found["confirmed"] is None
+    assert all(each in text for each in found["left_out"]) and "|probability|" in text
+
+
+def test_disagreement_is_a_warning_on_the_page(tmp_path, unplotted, monkeypatch):
+    monkeypatch.setattr(smrm.Validation, "ok", False)
+    with pytest.warns(smrm.AccuracyWarning, match="do not all agree"):
+        path = smrm.report(smrm.Model(RETRY), tmp_path / "r.html", "b")
+    assert re.search(r"Warning\.\| The engines do not all agree", text_of(path))
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "message"),
+    [
+        ("r.pdf", {"target": "b"}, "End it with .html"),
+        ("missing/r.html", {"target": "b"}, "Cannot write"),
+        ("r.html", {"target": "nowhere"}, "nowhere"),
+        ("r.html", {"target": "b", "at": [np.nan]}, "NaN"),
+    ],
+)
+def test_bad_input_writes_nothing(tmp_path, name, keywords, message):
+    with pytest.raises(smrm.Error, match=message):
+        smrm.report(smrm.Model(RETRY), tmp_path / name, **keywords)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_formula_breaks_between_its_terms_and_its_cases():
+    r = sympy.Symbol("r")
+    step = sympy.Heaviside(r - 2, 1)
+    cases = cases_of(sympy.Piecewise((r**2 - r + 1, r < 1), (step, True)))
+    plain = [[re.sub("<[^>]*>", "", x) for x in (*pieces, where)] for pieces, where in cases]
+    assert plain == [["r2", "−r", "+1", "if\xa0r&lt;1"], ["[r", "−2≥0]", "otherwise"]]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "words"),
+    [
+        (0.87499999, 0.87500001, "0.875"),
+        (0.61234, 0.61789, "between 0.6123 and 0.6179"),
+        (0.0, 1.23456e-13, "at most 1.235e-13"),
+        (1 - 1e-9, 1.0, "at least 0.9999"),
+        (1.0, 1.0, "1"),
+    ],
+)
+def test_a_chance_has_only_the_digits_of_its_bounds(low, high, words):
+    assert chance_in_words(low, high) == words

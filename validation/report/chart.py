@@ -1,0 +1,43 @@
+"""The geometry of the chart on which a reader moves along the cdf."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from validation.report.lookup import Lookup, round_points
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A curve and its ticks, in percent of the chart's width and height from its top left.
+
+    Attributes:
+        points: The curve, as an SVG polyline takes it.
+        top: The probability at the upper edge.
+        across: The place and the text of each tick of the totals.
+        up: The same for the probabilities.
+    """
+
+    points: str
+    top: float
+    across: list[tuple[float, str]]
+    up: list[tuple[float, str]]
+
+
+def chart_of(table: Lookup) -> Chart:
+    """The chart of a table. Its height shrinks to fit a target that is seldom reached."""
+    start, end = table.shown
+    reach = table.reach[1]
+    top = 1.05 * (reach if 1e-280 < reach < 0.2 else 1.0)
+    is_shown = (table.totals >= start) & (table.totals <= end)
+    middle = (table.low + table.high) / 2
+    heights = np.column_stack([middle - (table.high - table.before), middle])[is_shown].ravel()
+    x = 100 * (np.repeat(table.totals[is_shown], 2) - start) / (end - start)
+    y = 100 * (1 - np.clip(heights / top, 0, 1))
+    corners = dict.fromkeys(f"{a:.2f},{b:.2f}" for a, b in zip(x, y, strict=True))
+    across = [
+        (round(100 * (r - start) / (end - start), 2), f"{r:.8g}")
+        for r in round_points(start, end, 6).tolist()
+    ]
+    up = [(round(100 * (1 - p / top), 2), f"{p:g}") for p in round_points(0, top, 6).tolist()]
+    return Chart(" ".join(corners), top, across, up)

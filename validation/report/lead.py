@@ -1,0 +1,69 @@
+"""The answer in a sentence or two, with which a report opens."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from hybrid.results.distribution import RewardDistribution
+from hybrid.results.outcomes import LEAST_DIVISOR
+from hybrid.results.summary import Summary, number, within_limits
+
+_DIGITS = 4
+
+
+def lead(total: RewardDistribution, found: Summary, at: dict[str, float]) -> str:
+    """The chance of keeping the first budget, the usual totals, and the chance of arriving."""
+    question, reach = total._question, found.reach_probability
+    unit = question.record.unit_of(question.reward)
+
+    def amount(value: float) -> str:
+        return _rounded(value) + (f" {unit}" if unit else "")
+
+    if not total._passage.can_arrive:
+        return "The target is never reached from this start."
+    sentences = []
+    for key, budget in list(at.items())[:1]:
+        if found.cdf[key] is not None and math.isfinite(budget):
+            text = chance_in_words(*total.cdf_bounds(budget))
+            sentences.append(
+                f"The probability of arriving with a total of at most {key}"
+                f"{f' {unit}' if unit else ''} is {text}."
+            )
+    mean, subject, given = found.mean, "The total", total
+    if reach is not None and not total._is_certain:
+        sentences.append(f"The target is reached with probability {number(reach, _DIGITS)}.")
+        if reach <= LEAST_DIVISOR:
+            return " ".join(sentences)
+        mean, subject, given = found.conditional_mean, "If it is, the total", total.conditional()
+    median, late = (within_limits(given.ppf, level) for level in (0.5, 0.95))
+    clauses = []
+    if mean is not None and math.isfinite(mean):
+        clauses.append(f"is {amount(mean)} on average")
+    elif mean is not None:
+        clauses.append("has no finite mean")
+    if median is not None and late is not None:
+        clauses.append(f"has a median of {amount(median)}")
+        clauses.append(f"stays within {amount(late)} in at least 95% of cases")
+    if clauses:
+        listed = ", ".join(clauses[:-1]) + ", and " * (len(clauses) > 1) + clauses[-1]
+        sentences.append(f"{subject} {listed}.")
+    return " ".join(sentences) or "The answer is beyond the limits on work."
+
+
+def chance_in_words(low: float, high: float) -> str:
+    """A probability between these bounds: the digits that they share, or else a range."""
+    for digits in (_DIGITS, _DIGITS - 1):
+        text = f"{low:.{digits}g}"
+        if text == f"{high:.{digits}g}" and (text != "1" or low == 1):
+            return text
+    least = float(Context(_DIGITS, ROUND_FLOOR).create_decimal(low))
+    most = float(Context(_DIGITS, ROUND_CEILING).create_decimal(high))
+    if least > 0 and most >= 1:
+        return f"at least {least:g}"
+    return f"between {least:g} and {most:g}" if least > 0 else f"at most {most:g}"
+
+
+def _rounded(value: float) -> str:
+    """A total for a sentence, marked as approximate if digits were dropped."""
+    short = float(round(value)) if 1000 <= abs(value) < 1e9 else float(f"{value:.{_DIGITS}g}")
+    text = f"{short:,.0f}" if 1000 <= abs(short) < 1e9 else f"{short:.{_DIGITS}g}"
+    return text if math.isclose(short, value, rel_tol=1e-12) else f"about {text}"

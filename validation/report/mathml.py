@@ -1,0 +1,92 @@
+"""Formulas as MathML, which a browser sets without a script or a font from the network."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from markupsafe import Markup
+from sympy import Expr, Piecewise, true
+from sympy.printing.mathml import MathMLPresentationPrinter
+
+_WIDEST_FRACTION = 50
+"""The characters in a fraction, above which it is written with a slash, so that it can break."""
+_OPEN, _CLOSE = "<mo>(</mo>", "<mo>)</mo>"
+
+
+class _Printer(MathMLPresentationPrinter):
+    """SymPy's printer, with the usual notation for cases, steps and impulses."""
+
+    def _element(self, tag: str, *children: Any) -> Any:
+        element = self.dom.createElement(tag)
+        for each in children:
+            element.appendChild(self.dom.createTextNode(each) if isinstance(each, str) else each)
+        return element
+
+    def _indicator(self, left: Expr, sign: str, right: Expr) -> Any:
+        make = self._element
+        inside = self._print(left), make("mo", sign), self._print(right)
+        return make("mrow", make("mo", "["), *inside, make("mo", "]"))
+
+    def _print_KroneckerDelta(self, expr: Expr) -> Any:
+        return self._indicator(expr.args[1], "=", expr.args[0])
+
+    def _print_Heaviside(self, expr: Expr) -> Any:
+        if expr.args[1] not in (0, 1):
+            return self._print_Function(expr)
+        return self._indicator(expr.args[0], "≥" if expr.args[1] == 1 else ">", 0)
+
+    def _print_Piecewise(self, expr: Expr) -> Any:
+        make = self._element
+        rows = (
+            make("mtr", make("mtd", self._print(value)), make("mtd", self.condition(where)))
+            for value, where in expr.args
+        )
+        return make("mrow", make("mo", "{"), make("mtable", *rows))
+
+    def condition(self, where: Any) -> Any:
+        if where is true:
+            return self._element("mtext", "otherwise")
+        return self._element("mrow", self._element("mtext", "if\xa0"), self._print(where))
+
+
+def cases_of(expression: Expr) -> list[tuple[list[Markup], Markup]]:
+    """The formula's cases, each as its pieces and its condition. The first that holds applies.
+
+    Browsers do not break a line inside MathML, so a piece ends before each plus or minus sign.
+    """
+    printer = _Printer({"mul_symbol": "dot"})
+    if not isinstance(expression, Piecewise):
+        return [(_pieces(printer._print(expression)), Markup())]
+    return [
+        (_pieces(printer._print(value)), _finished(printer.condition(where).toxml()))
+        for value, where in expression.args
+    ]
+
+
+def _pieces(node: Any) -> list[Markup]:
+    pieces = [""]
+    for text in _in_a_row(node):
+        if text in ("<mo>+</mo>", "<mo>-</mo>") and pieces[-1] and not pieces[-1].endswith(_OPEN):
+            pieces.append(text.replace("<mo>", '<mo form="infix">'))
+        else:
+            pieces[-1] += text
+    return list(map(_finished, pieces))
+
+
+def _in_a_row(node: Any) -> Iterator[str]:
+    """The elements that stand side by side, with wide fractions opened out."""
+    text = node.toxml()
+    if node.nodeName == "mrow":
+        for child in node.childNodes:
+            yield from _in_a_row(child)
+    elif node.nodeName == "mfrac" and len(re.sub(r"<[^>]*>|&[^;]*;", "", text)) > _WIDEST_FRACTION:
+        above, below = map(_in_a_row, node.childNodes)
+        yield from (_OPEN, *above, _CLOSE, "<mo>/</mo>", _OPEN, *below, _CLOSE)
+    else:
+        yield text
+
+
+def _finished(text: str) -> Markup:
+    """With true minus signs, and letters marked so that they slant without a mathematical font."""
+    text = text.replace("<mo><</mo>", "<mo>&lt;</mo>").replace(">-", ">−")
+    return Markup(re.sub(r"<mi>(?=\w</mi>)", '<mi class="letter">', text))
