@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -134,3 +135,31 @@ def test_a_formula_breaks_between_its_terms_and_its_cases():
 )
 def test_a_chance_has_only_the_digits_of_its_bounds(low, high, words):
     assert chance_in_words(low, high) == words
+
+
+def read_back(node):
+    """MathML as a person reads it, in SymPy's syntax."""
+    inner = [read_back(each) for each in node]
+    shape = {"mfrac": "(({})/({}))", "msup": "({}**({}))", "msqrt": "sqrt({})"}.get(node.tag)
+    text = (node.text or "").replace("−", "-").replace("·", "*") + "".join(inner)
+    return shape.format(*inner) if shape else text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-(r + 2)",
+        "1 - (r + 2)",
+        "r - 3*(r**2 - 1)",
+        "-(r - 1)/(r + 2)",
+        "(-1/2)**3*r - exp(-2*r)*(r - 4)",
+        "0.5*0.8**r*cos(1.2*r - 0.4) - 1.5e-7*r",
+        "-(1 + 1000001*r + 2000002*r**2 + 3000003*r**3 + 4000004*r**4)/(50005*r**2 - 6006*r + 7)",
+    ],
+)
+def test_a_formula_reads_as_it_evaluates(text):
+    formula = sympy.sympify(text, evaluate=False)
+    [(pieces, _)] = cases_of(formula)
+    markup = f"<mrow>{''.join(pieces)}</mrow>".replace("&InvisibleTimes;", "*")
+    found = sympy.sympify(read_back(ElementTree.fromstring(markup)), {"e": sympy.E})
+    assert float(found.subs("r", 1.7)) == pytest.approx(float(formula.subs("r", 1.7)), rel=1e-12)

@@ -90,9 +90,8 @@ class Part:
     @contextlib.contextmanager
     def attempt(self, what: str, share: float = 1.0) -> Iterator[None]:
         """Give the block a `share` of the limit on work. If it fails, the part says why."""
-        limits = current_limits()
         try:
-            with in_force(replace(limits, max_operations=share * limits.max_operations)):
+            with share_of_work(share):
                 yield
         except Error as cause:
             self.blocks.append(Text(f"{what} is left out. {cause}", "omitted"))
@@ -101,6 +100,12 @@ class Part:
     def omissions(self) -> list[str]:
         """The sentences that say what was left out."""
         return [x.text for x in self.blocks if isinstance(x, Text) and x.tone == "omitted"]
+
+
+def share_of_work(share: float) -> contextlib.AbstractContextManager:
+    """Lower the limit on work in proportion, so that `options` still scales it."""
+    limits = current_limits()
+    return in_force(replace(limits, max_operations=share * limits.max_operations))
 
 
 def picture(

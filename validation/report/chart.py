@@ -36,7 +36,7 @@ def chart_of(table: Lookup) -> Chart:
     y = 100 * (1 - np.clip(heights / top, 0, 1))
     corners = dict.fromkeys(f"{a:.2f},{b:.2f}" for a, b in zip(x, y, strict=True))
     across = [
-        (round(100 * (r - start) / (end - start), 2), f"{r:.8g}")
+        (round(100 * (r - start) / (end - start), 2), f"{r:.12g}")
         for r in round_points(start, end, 6).tolist()
     ]
     up = [(round(100 * (1 - p / top), 2), f"{p:g}") for p in round_points(0, top, 6).tolist()]

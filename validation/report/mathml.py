@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from markupsafe import Markup
-from sympy import Expr, Piecewise, true
+from sympy import Add, Expr, Piecewise, true
 from sympy.printing.mathml import MathMLPresentationPrinter
 
 _WIDEST_FRACTION = 50
@@ -27,6 +27,14 @@ class _Printer(MathMLPresentationPrinter):
         inside = self._print(left), make("mo", sign), self._print(right)
         return make("mrow", make("mo", "["), *inside, make("mo", "]"))
 
+    def _print_Mul(self, expr: Expr) -> Any:
+        opened = _opened(expr)
+        return self._print(opened) if opened.is_Add else super()._print_Mul(expr)
+
+    def _print_Add(self, expr: Expr, order: str | None = None) -> Any:
+        terms = (term for each in expr.args for term in Add.make_args(_opened(each)))
+        return super()._print_Add(Add(*terms, evaluate=False), order)
+
     def _print_KroneckerDelta(self, expr: Expr) -> Any:
         return self._indicator(expr.args[1], "=", expr.args[0])
 
@@ -47,6 +55,13 @@ class _Printer(MathMLPresentationPrinter):
         if where is true:
             return self._element("mtext", "otherwise")
         return self._element("mrow", self._element("mtext", "if\xa0"), self._print(where))
+
+
+def _opened(term: Expr) -> Expr:
+    """A negative multiple of a sum, multiplied out. SymPy would print it without its brackets."""
+    if term.is_Mul and term.could_extract_minus_sign() and (opposite := -term).is_Add:
+        return -opposite
+    return term
 
 
 def cases_of(expression: Expr) -> list[tuple[list[Markup], Markup]]:
@@ -89,4 +104,5 @@ def _in_a_row(node: Any) -> Iterator[str]:
 def _finished(text: str) -> Markup:
     """With true minus signs, and letters marked so that they slant without a mathematical font."""
     text = text.replace("<mo><</mo>", "<mo>&lt;</mo>").replace(">-", ">−")
+    text = re.sub("&(amp;)?ExponentialE;", "e", text)
     return Markup(re.sub(r"<mi>(?=\w</mi>)", '<mi class="letter">', text))

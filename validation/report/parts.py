@@ -91,6 +91,8 @@ def plots_part(total: RewardDistribution) -> Part:
         ("tail", "sf", True, "The chance of exceeding each total, on a logarithmic scale."),
     ):
         with part.attempt(f"The plot of the {name}", _NUMERICAL_SHARE):
+            if is_log and total.std() == 0:  # a constant total has no tail
+                continue
             part.blocks.append(picture(partial(total.plot, kind, log=is_log), caption))
     return part
 

@@ -29,12 +29,15 @@ from hybrid.results import summary
 from hybrid.runtime.arguments import checked_numbers
 from hybrid.runtime.blas import one_blas_thread
 from validation.report import parts
-from validation.report.blocks import Part, Text
+from validation.report.blocks import Part, Text, share_of_work
 from validation.report.lead import chance_in_words, lead
 from validation.report.page import Page, rendered
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+_FIGURES_SHARE = 0.1
+"""The share of the limit on work for each of the main figures."""
 
 
 def report(
@@ -121,8 +124,9 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
                 total, followed = best.total, {"policy": best.policy}
             else:
                 total, followed = solve(model, **asked), {}
-            found = summary.summarize(total, at, summary.DEFAULT_QUANTILES)
-            answer = lead(total, found, at)
+            with share_of_work(_FIGURES_SHARE):
+                found = summary.summarize(total, at, summary.DEFAULT_QUANTILES)
+                answer = lead(total, found, at)
         except (LimitError, AccuracyError, UnsupportedError) as cause:
             found, answer = None, "The distribution could not be found."
             unsolved.blocks.append(Text(f"The distribution is left out. {cause}", "omitted"))
