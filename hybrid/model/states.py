@@ -105,10 +105,11 @@ class StateNames:
         return np.unique(np.concatenate([np.array(single, np.int64), *groups]))
 
 
-def _with_integers(folded: str, integers: list[int]) -> list[State]:
+def _with_integers(folded: str, typed: list[str], integers: list[int]) -> list[State]:
     """The names that each end in a NUL, with an integer for each that spells one.
 
-    Where all the numbers are strings of bits, such as 1, 01 and 001, leading zeros are meant.
+    Where all the numbers are strings of bits, such as 1, 01 and 001, leading zeros are meant. So is
+    one that was `typed` with a space after it, as in the pair "0 4".
     """
     names = folded.split("\0")[:-1]
     matches = [_NUMERAL.match(f"\0{name}\0") for name in names]
@@ -117,9 +118,10 @@ def _with_integers(folded: str, integers: list[int]) -> list[State]:
     )
     return [
         int(match[1].replace("\u2212", "-"))
-        if match and not (are_bits and name[0] == "0" and len(match[1]) > 1)
+        if match
+        and not (name[0] == "0" and len(match[1]) > 1 and (are_bits or " " in text.strip()))
         else name
-        for name, match in zip(names, matches, strict=True)
+        for name, text, match in zip(names, typed, matches, strict=True)
     ]
 
 
@@ -152,7 +154,7 @@ def warn_of_twins(states: StateNames, kind: str = "state") -> None:
     keys: Sequence[State] = folded.split("\0")[:-1]
     if has_numerals:
         integers = [name for name in states.names if isinstance(name, int)]
-        names, keys = [*integers, *names], [*integers, *_with_integers(folded, integers)]
+        names, keys = [*integers, *names], [*integers, *_with_integers(folded, names, integers)]
     if len(set(keys)) == len(names):
         return
     first: dict[State, State] = {}

@@ -64,3 +64,7 @@ def test_many_slips_are_counted():
 def test_other_names_pass():
     names = ["Ward 1", "Ward 1.5", "Ward 15", "ward_1", 1, "1", "1.5", "-1", 10]
     assert list(smrm.Model([(name, name, 1, 1) for name in names]).states) == names
+
+
+def test_a_pair_of_numbers_is_not_a_spelling_of_the_second():
+    assert smrm.Model([("0 4", "4", 1, 1), ("4", "2 4", 1, 1)]).states == ("0 4", "4", "2 4")
