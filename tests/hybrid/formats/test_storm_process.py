@@ -54,6 +54,8 @@ def test_a_model_that_cannot_be_counted_is_explored_up_to_the_limit(counters, mo
 
 
 def test_progress_and_an_interrupt(counters, monkeypatch):
+    """The first exploration is let run on, so that every tick belongs to one bar."""
+    monkeypatch.setattr(storm_process, "_STATES_BUILT_UNMEASURED", 10**7)
     storm_server.stop_idle()
     fractions, before, working = [], psutil.Process().children(), []
 
