@@ -71,11 +71,12 @@ class Engines:
         with _reduced_limit("exact"):
             total = solve_exact(self._chain(), **self.question)
             mean, cdf = math.nan, np.full(len(self.points), np.nan)
+            moves = np.zeros(len(cdf))
             if self.has_mean:
                 mean = float(total.partial_mean())
             with contextlib.suppress(LimitError, UnsupportedError, AccuracyError):
-                cdf = total._cdf_where_quick(self.points)
-        return EngineAnswer(cdf, np.full(len(cdf), 2 * ROUND_OFF), mean, 2 * ROUND_OFF * abs(mean))
+                cdf, moves = total._cdf_where_quick(self.points)
+        return EngineAnswer(cdf, 2 * ROUND_OFF + moves, mean, 2 * ROUND_OFF * abs(mean))
 
     def _chain(self) -> Model:
         """The model as a Markov chain, which the exact engine needs."""

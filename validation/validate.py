@@ -28,6 +28,7 @@ from hybrid.model.policy_matching import PolicyLike
 from hybrid.passage.question import Question, reward_under
 from hybrid.queries.solve import solve
 from hybrid.results.distribution import RewardDistribution
+from hybrid.results.outcomes import LEAST_DIVISOR
 from hybrid.results.plots import draw_overlay
 from hybrid.runtime.arguments import checked_horizon, generator_for, whole_number
 from hybrid.runtime.blas import one_blas_thread
@@ -265,10 +266,21 @@ def _points(total: RewardDistribution, horizon: float | None) -> Array:
             horizon = to_float(_MOST_LATTICE_POINTS * step) if step else 1.0
     horizon = checked_horizon(horizon)
     if step is None:
-        return np.arange(1, _CONTINUOUS_POINTS + 1) * (horizon or 1.0) / _CONTINUOUS_POINTS
+        return _continuous_points(total, horizon or 1.0)
     last = math.floor(horizon / step * (1 + 1e-15))
     lags = np.unique(np.linspace(0, last, min(last, _MOST_LATTICE_POINTS) + 1).round())
     return lags * step.numerator / step.denominator
+
+
+def _continuous_points(total: RewardDistribution, horizon: float) -> Array:
+    """Points up to the horizon. If most would come before any arrival, they begin later."""
+    points = np.arange(1, _CONTINUOUS_POINTS + 1) * horizon / _CONTINUOUS_POINTS
+    with contextlib.suppress(LimitError, AccuracyError):
+        if total._moments.reach_probability > LEAST_DIVISOR:
+            first = total.conditional().ppf(0.001)
+            if horizon / 2 < first < horizon:
+                return np.linspace(first, horizon, _CONTINUOUS_POINTS)
+    return points
 
 
 def _signed_points(total: RewardDistribution, horizon: float | None) -> Array:

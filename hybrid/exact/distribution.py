@@ -599,27 +599,34 @@ class ExactDistribution:
                 _with_step_variable(self._given_arrival(value), self._argument(None, "z")), digits
             )
 
-    def _cdf_where_quick(self, points: Array) -> Array:
-        """The cdf as floats, for `validate`.
+    def _cdf_where_quick(self, points: Array) -> tuple[Array, Array]:
+        """The cdf as floats for `validate`, and how far it moves within each point's round-off.
 
         On a lattice from 0 up every point gets a value. Otherwise at most the first eight do, as
-        time allows, and the rest are NaN.
+        time allows, and the rest are NaN. A float may stand for the decimal that it prints as, or
+        for its binary value, and a steep cdf tells the two apart.
         """
         transform, is_signed = self._problem.transform, self._problem.is_signed
+        values, moves = np.full(len(points), np.nan), np.zeros(len(points))
         if not transform.has(S) and not is_signed:
             with exact_work("The cdf"):
-                return np.array(inversion.lattice_cdf(transform, points.tolist()))
-        values = np.full(len(points), np.nan)
+                return np.array(inversion.lattice_cdf(transform, points.tolist())), moves
         with contextlib.suppress(LimitError), exact_work("The cdf", 0.3, is_signed) as budget:
-            for k, r in enumerate(map(self._exact, points[:8].tolist())):
+
+            def cdf(r: Expr) -> float:
                 if is_signed:
+                    return _rounded(self._signed.value("cdf", r, budget), 17)
+                return _rounded(inversion.continuous_formula(transform, r, True, budget), 17)
+
+            for k, point in enumerate(points[:8].tolist()):
+                decimal, binary = self._exact(point), sympy.Rational(point)
+                if not transform.has(S):
                     # A float such as 3 * 0.1 stands for the lattice point beside it.
-                    r += 0 if transform.has(S) else abs(r) / 10**15
-                    values[k] = _rounded(self._signed.value("cdf", r, budget), 17)
-                else:
-                    exact = inversion.continuous_formula(transform, r, True, budget)
-                    values[k] = _rounded(exact, 17)
-        return values
+                    decimal = binary = decimal + abs(decimal) / 10**15
+                value = cdf(decimal)
+                moves[k] = 0 if binary == decimal else abs(cdf(binary) - value)
+                values[k] = value
+        return values, moves
 
     @limited
     def conditional(self) -> ExactDistribution:

@@ -123,3 +123,14 @@ def test_one_engine_confirms_nothing():
 def test_hard_cases_pass(rows):
     report = smrm.validate(chain(*rows))
     assert report.ok, report
+
+
+@pytest.mark.parametrize("shift", [-1000, 1000, -1000000])
+def test_a_narrow_law_far_from_zero_is_compared_where_it_rises(shift):
+    model = smrm.Model([("a", "b", 1, f"{shift} + uniform(0, 0.001)")], target="b")
+    with smrm.options(max_operations=3e10):
+        found = smrm.validate(model, runs=1000)
+    exact = found._answers["exact"]
+    assert found.ok
+    assert np.nanmax(exact.cdf) > 0.01
+    assert exact.error.max() < 1e-6
