@@ -1,4 +1,4 @@
-"""Every example in the README and the manual runs, page by page, beside only `docs/samples`.
+"""Every example in the README and the manual runs, each page in an empty folder.
 
 - `pycon` blocks are doctests, and `python` blocks are run. A page's blocks share their names.
 - A class in a `python` block is entered as a family or a method, and its docstring is run.
@@ -13,7 +13,6 @@ import doctest
 import inspect
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -58,7 +57,6 @@ def run_doctest(text, names, page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
     monkeypatch.setitem(FAMILIES, "rayleigh", None)  # so that the manual's family goes away again
     names = {"__name__": "__main__"}
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):

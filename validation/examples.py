@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from hybrid.errors import ModelError, quote, suggest
+from hybrid.errors import Error, ModelError, quote, suggest
+from hybrid.formats.disk import replacing
 from hybrid.formats.files import load
 
 
@@ -17,6 +18,28 @@ def example_file(name: str) -> Path:
     if not isinstance(name, str) or name not in files:
         raise ModelError(f"Unknown example {quote(name)}. {suggest(name, files)}")
     return files[name]
+
+
+def save_examples(folder: Path, name: str | None = None) -> list[str]:
+    """Copy one example's file, or all of them and the sample tables, and give the files' names.
+
+    The folder is made if need be. If it holds a different file under one of the names, which may be
+    a copy that the user has edited, nothing is written.
+    """
+    tables = sorted(Path(__file__).with_name("samples").glob("*.csv"))
+    sources = [*example_files().values(), *tables] if name is None else [example_file(name)]
+    contents = {folder / source.name: source.read_bytes() for source in sources}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, content in contents.items():
+            if path.is_file() and path.read_bytes() != content:
+                raise Error(f"{path} exists, and differs from the example. Name another folder.")
+    except OSError as error:
+        raise Error(f"Cannot save in {folder}: {error.strerror}. Name another folder.") from None
+    for path, content in contents.items():
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+    return [path.name for path in contents]
 
 
 def example(name: str) -> Any:

@@ -58,6 +58,22 @@ def test_examples(run, tmp_path):
     assert smrm.load(tmp_path / "m.toml") == smrm.example("robot")
 
 
+def test_saved_examples_never_replace_an_edited_copy(run, tmp_path):
+    folder = tmp_path / "new" / "samples"
+    assert run("examples", "robot", "--save", folder)[0] == 0
+    assert [path.name for path in folder.iterdir()] == ["robot.toml"]
+    assert "ward.csv" in run("examples", "--save", folder)[1]
+    assert smrm.load(folder / "pump.toml") == smrm.example("pump")
+
+    (folder / "ward.csv").write_text("edited")
+    (folder / "pump.toml").unlink()
+    status, _, err = run("examples", "--save", folder)
+    assert (status, (folder / "ward.csv").read_text()) == (2, "edited")
+    assert "ward.csv exists" in err
+    assert not (folder / "pump.toml").exists()
+    assert "Name another folder" in run("examples", "--save", folder / "ward.csv")[2]
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
