@@ -56,7 +56,11 @@ nav:
   - Exact work: exact.md
   - A report to hand on: report.md
   - Methods and their errors: methods.md
-  - How the solver works: solver.md
+  - How it works:
+      - The solver: solver.md
+      - Timelines: solver-timeline.md
+      - Best policies: solver-decisions.md
+      - Negative rewards: solver-negative.md
   - Performance: performance.md
   - Limits: limits.md
   - Extending smrm: extending.md
