@@ -97,6 +97,7 @@ def model_of(stays: Stays, estimates: Estimates) -> Model:
         initial={names[k]: Fraction(count, len(stays.first)) for k, count in firsts if count},
         target=[names[k] for k in np.flatnonzero(stays.final)] or None,
         clock=TIME,
+        unit=stays.unit,
     )
 
 

@@ -1,8 +1,8 @@
 """The model file, as the plain data that TOML and JSON both hold.
 
-Format 2 adds actions, rates, clocks, the model's `clock`, rewards that use other rewards,
-negative rewards, `loglogistic`, and laws given by their mean. A model with none of them is written
-as format 1, which earlier releases read.
+Format 2 adds actions, rates, clocks, the model's `clock` and `unit`, rewards that use other
+rewards, negative rewards, `loglogistic`, and laws given by their mean. A model with none of them is
+written as format 1, which earlier releases read.
 """
 
 import re
@@ -18,7 +18,7 @@ from hybrid.distributions.composite import Composite
 from hybrid.distributions.finite import Constant
 from hybrid.distributions.rewards import as_distribution
 from hybrid.distributions.scipy_laws import ScipyLaw
-from hybrid.errors import ModelError, UnsupportedError, quote, suggest
+from hybrid.errors import ModelError, QueryError, UnsupportedError, quote, suggest
 from hybrid.formats.actions import with_only_actions
 from hybrid.formats.losses import warn_of_losses
 from hybrid.formats.numbers import plain
@@ -29,6 +29,7 @@ from hybrid.model.model import Model, record_of, with_record
 from hybrid.model.origin import Origin
 from hybrid.model.states import as_state
 from hybrid.model.transitions import DEFAULT_REWARD, by_name
+from hybrid.model.units import check_unit, in_unit, is_duration
 from hybrid.scalars.reader import MAX_LENGTH
 
 NEWEST_FORMAT = 2
@@ -43,6 +44,7 @@ _KEYS = (
     "states",
     "normalize",
     "clock",
+    "unit",
     "transitions",
     "imported_rewards",
     *_TABLES,
@@ -63,15 +65,21 @@ def read_float(text: str) -> float | Decimal:
     return number if not exact.is_finite() or exact == Decimal(repr(number)) else exact
 
 
-def to_model(document: object, constants: Mapping[str, Any]) -> Model | DecisionModel:
-    """The model in a document, with `constants` in place of its parameters' values."""
+def to_model(
+    document: object, constants: Mapping[str, Any], unit: str | None = None
+) -> Model | DecisionModel:
+    """The model in a document, with `constants` in place of its parameters' values.
+
+    `unit` is for a document that names none, and must agree with one that does.
+    """
     if isinstance(document, dict):
         _check_format(document.get("format", NEWEST_FORMAT))
     fields = _checked_table(document, "The model", _KEYS, ["transitions"])
     parameters, labels, distributions = (_typed(fields, key, dict) for key in _TABLES)
     for name in constants.keys() - parameters.keys():
         raise ModelError(f"The model has no parameter {quote(name)}. {suggest(name, parameters)}")
-    named = _named_distributions(distributions, parameters)
+    unit = _agreed_unit(fields.get("unit"), unit)
+    named = _named_distributions(distributions, parameters, unit)
 
     @cache
     def resolve_text(text: str) -> object:
@@ -115,6 +123,7 @@ def to_model(document: object, constants: Mapping[str, Any]) -> Model | Decision
         name=fields.get("name"),
         normalize=fields.get("normalize", False),
         clock=fields.get("clock"),
+        unit=unit,
     )
     if float(fields.get("format", NEWEST_FORMAT)) == 1 and (signed := _signed_reward(model)):
         raise ModelError(
@@ -129,6 +138,17 @@ def to_model(document: object, constants: Mapping[str, Any]) -> Model | Decision
             f"{suggest(name, model.reward_names)}"
         )
     return with_record(model, replace(record_of(model), origin=Origin(rewards=imported)))
+
+
+def _agreed_unit(own: Any, asked: str | None) -> str | None:
+    """The file's `own` unit, or else the one that the caller `asked` for."""
+    check_unit(own)
+    if own and asked and own != asked:
+        raise QueryError(
+            f"The file counts in {own}, and `unit` (--unit) is {asked}. Its numbers are not "
+            "converted, so leave `unit` out."
+        )
+    return own or asked
 
 
 def _signed_reward(model: BaseModel) -> str | None:
@@ -182,14 +202,16 @@ def _typed(fields: dict, key: str, kind: type) -> Any:
     return value
 
 
-def _named_distributions(texts: dict, parameters: dict) -> dict[str, Distribution]:
+def _named_distributions(
+    texts: dict, parameters: dict, unit: str | None
+) -> dict[str, Distribution]:
     """The laws of the table `distributions`. Each may use the names above it."""
     named: dict[str, Distribution] = {}
     for name, text in texts.items():
         if name in parameters:
             raise ModelError(f"{quote(name)} names a parameter and a distribution. Rename one.")
         try:
-            named[name] = as_distribution(text, named)
+            named[name] = as_distribution(in_unit(text, unit) if is_duration(text) else text, named)
         except ModelError as error:
             raise ModelError(f"The distribution {quote(name)}: {error}") from None
         for later in named[name].names & texts.keys():
@@ -249,7 +271,7 @@ def from_model(model: BaseModel) -> dict[str, Any]:
     has_new_laws = _signed_reward(model) or any(
         law.needs_format_2 or law.is_written_signed for law in spelled
     )
-    has_new_keys = record.clock is not None or table.choices is not None
+    has_new_keys = any(each is not None for each in (record.clock, record.unit, table.choices))
     document = {
         "format": 2 if has_new_keys or table.links or has_new_laws else 1,
         "name": model.name,
@@ -260,6 +282,7 @@ def from_model(model: BaseModel) -> dict[str, Any]:
         "states": None if list(met) == list(model.states) else list(model.states),
         "normalize": record.normalize or None,
         "clock": record.clock if table.races is None else None,
+        "unit": record.unit,
         "transitions": rows,
         "parameters": {
             name: FREE if value is None else plain(value)

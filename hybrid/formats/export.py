@@ -64,6 +64,7 @@ def write_explicit(model: BaseModel, path: Path) -> None:
         ),
         "counts, which are rescaled": record.normalize and record.origin.rates is None,
         "which reward is the clock": record.clock is not None and record.origin.rates is None,
+        f"the unit, {record.unit}": record.unit is not None,
     }
     warn_of_losses(model, "PRISM's explicit format", losses, keeps_origin=True)
     with ExitStack() as stack:

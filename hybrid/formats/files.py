@@ -36,9 +36,12 @@ _TABLE_READERS: dict[str, Callable[[Path, TableOptions], Model | DecisionModel]]
     **dict.fromkeys([".csv", ".tsv", ".txt"], _Deferred("delimited", "read_delimited")),
     **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], _Deferred("workbook", "read_workbook")),
 }
-READERS: dict[str, Callable[[Path, Any], Model | DecisionModel]] = {
+_NATIVE_READERS: dict[str, Callable[[Path, TableOptions], Model | DecisionModel]] = {
     ".toml": _Deferred("native", "read_toml"),
     ".json": _Deferred("native", "read_json"),
+}
+READERS: dict[str, Callable[[Path, Any], Model | DecisionModel]] = {
+    **_NATIVE_READERS,
     **_TABLE_READERS,
     ".tra": _Deferred("explicit", "read_explicit"),
     ".drn": _Deferred("drn", "read_drn"),
@@ -97,8 +100,9 @@ def load(
             standard headers above, and `action`.
         normalize: Whether to rescale a table's probabilities out of each state to sum to 1. By
             default, only a column of counts is rescaled.
-        unit: What to count a table's durations in, such as `1:30`: `"seconds"`, `"minutes"`,
-            `"hours"`, `"days"`, `"weeks"` or `"years"`. Plain numbers are not converted.
+        unit: The unit of time of a table, or of a model file that names none: `"seconds"`,
+            `"minutes"`, `"hours"`, `"days"`, `"weeks"` or `"years"`. Durations such as `1:30` are
+            converted to it, and plain numbers are not.
         decisions: Whether a table's column `action` holds actions to choose among. By default its
             probabilities decide, and a table that is rescaled, as one of counts is, is a chain.
 
@@ -109,7 +113,8 @@ def load(
         ModelError: The file cannot be read, or holds no valid model. The message says where.
         UnsupportedError: The extension is unknown, or the format needs Storm and that is not
             installed.
-        QueryError: A keyword is wrong, or does not apply to this kind of file.
+        QueryError: A keyword is wrong, does not apply to this kind of file, or names another unit
+            than the file does.
         LimitError: The file or its state space is too large.
 
     Examples:
@@ -128,7 +133,10 @@ def load(
     try:
         if reader in _TABLE_READERS.values():
             return reader(Path(path), options)
-        options.refuse("tables and workbooks", "sheet", "columns", "normalize", "unit", "decisions")
+        options.refuse("tables and workbooks", "sheet", "columns", "normalize", "decisions")
+        if reader in _NATIVE_READERS.values():
+            return reader(Path(path), options)
+        options.refuse("tables, workbooks, and TOML or JSON model files", "unit")
         return reader(Path(path), options.constants)
     except Error as error:
         raise type(error)(f"{path}: {error}") from None
@@ -139,7 +147,7 @@ def save(model: Model | DecisionModel, path: str | os.PathLike[str]) -> None:
 
     | Extension | Holds |
     | --- | --- |
-    | `.toml`, `.json` | smrm's own model file, with the start, target, labels and parameters |
+    | `.toml`, `.json` | smrm's own model file, with its start, target, labels, parameters, unit |
     | `.csv`, `.tsv`, `.xlsx` | A table of the transitions alone |
     | `.tra` | PRISM's explicit files, with those for labels and rewards beside it |
     | `.dot` | A drawing for Graphviz, which `load` does not read |

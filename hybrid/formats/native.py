@@ -2,26 +2,26 @@
 
 import json
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from hybrid.errors import Error, ModelError, quote
 from hybrid.formats.disk import read_text
 from hybrid.formats.document import from_model, read_float, to_model
+from hybrid.formats.table_options import TableOptions
 from hybrid.model.base import BaseModel
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model
 
 
-def read_toml(path: Path, constants: Mapping[str, Any]) -> Model | DecisionModel:
-    return to_model(_parsed(path, "TOML", tomllib.loads), constants)
+def read_toml(path: Path, options: TableOptions) -> Model | DecisionModel:
+    return to_model(_parsed(path, "TOML", tomllib.loads), options.constants, options.unit)
 
 
-def read_json(path: Path, constants: Mapping[str, Any]) -> Model | DecisionModel:
-    return to_model(
-        _parsed(path, "JSON", json.loads, object_pairs_hook=_without_repeats), constants
-    )
+def read_json(path: Path, options: TableOptions) -> Model | DecisionModel:
+    document = _parsed(path, "JSON", json.loads, object_pairs_hook=_without_repeats)
+    return to_model(document, options.constants, options.unit)
 
 
 def _parsed(path: Path, language: str, parse: Callable, **settings: Any) -> object:

@@ -26,10 +26,10 @@ from hybrid.model.policy_views import (
     REWARD,
     Rule,
     header_key,
-    value_in_words,
     variable_titles,
 )
 from hybrid.model.record import ModelRecord
+from hybrid.model.valuations import value_in_words
 from hybrid.passage.question import STEPS, checked_decision_model, resolve_reward
 
 _STATE, _ABOVE, _UP_TO, _ACTION = COLUMNS

@@ -321,6 +321,7 @@ class BaseModel(ABC):
             self._record.start,
             self._record.target,
             self._record.clock,
+            self._record.unit,
             *named,
         )
 

@@ -40,7 +40,7 @@ class DecisionModel(BaseModel):
         name: A title for summaries and plots.
         normalize: Whether to rescale the probabilities of each state and action to sum to 1.
         clock: The reward that a question is about unless it names one.
-        unit: What to count a reward in that is a timedelta, as for `Model`.
+        unit: The unit of time, as for `Model`.
 
     Raises:
         ModelError: If a transition or a keyword is wrong. The probabilities of each state and

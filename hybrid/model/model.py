@@ -51,8 +51,10 @@ class Model(BaseModel):
             to sum to 1. Counts may then stand for probabilities.
         clock: The reward that is the model's time. A question that names no reward is then about
             this one. In a model of rates or clocks it is `time`.
-        unit: What to count a reward in that is a timedelta, or text such as `"1:30"`: `"seconds"`,
-            `"minutes"`, `"hours"`, `"days"`, `"weeks"` or `"years"` (365.25 days).
+        unit: The unit of time: `"seconds"`, `"minutes"`, `"hours"`, `"days"`, `"weeks"` or
+            `"years"` (365.25 days). A reward that is a timedelta, or text such as `"1:30"`, is
+            converted to it. Summaries and plots show it for the clock, or else for the reward
+            named `time`, or else for the only reward.
 
     Raises:
         ModelError: If a transition or a keyword is wrong. The probabilities out of a state must

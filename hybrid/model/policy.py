@@ -18,6 +18,7 @@ from hybrid.model.choices import NO_CHOICE, Schedule
 from hybrid.model.policy_views import Rule
 from hybrid.model.record import ModelRecord
 from hybrid.model.units import in_unit, is_duration
+from hybrid.model.valuations import values_at
 from hybrid.runtime.arguments import checked_horizon
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import Array
@@ -116,7 +117,7 @@ class Policy:
         schedule, choices = self._schedule, self._choices
         for place in places.tolist():
             entries, above = slice(*schedule.first[place : place + 2]), None
-            values = tuple(_plain(column.item(place)) for column in self._variables.values())
+            values = values_at(self._variables, place)
             for end, choice in zip(schedule.end[entries], schedule.choice[entries], strict=True):
                 up_to = None if end == math.inf else int(end) * schedule.step
                 if choice != NO_CHOICE:
@@ -225,11 +226,6 @@ class Policy:
     def _repr_html_(self) -> str:
         picture = self.plot if self.depends_on_spending else None
         return policy_views.as_html(*self._table(), picture, self._figure_size[1])
-
-
-def _plain(value: float) -> float:
-    """A variable's value, as an integer if it is whole: an importer may hold it as a float."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _as_float(end: Fraction | None, otherwise: float) -> float:

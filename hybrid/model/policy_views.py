@@ -13,6 +13,9 @@ from hybrid.display.figures import as_text, axes_for, picture_html
 from hybrid.display.keys import height_in_points, legend_beside, shortened
 from hybrid.display.text import aligned, html_table, printable
 from hybrid.model.aliases import State
+from hybrid.model.origin import TIME
+from hybrid.model.transitions import DEFAULT_REWARD
+from hybrid.model.valuations import named_by_values, value_in_words
 from hybrid.scalars.expressions import to_float
 
 if TYPE_CHECKING:
@@ -26,8 +29,6 @@ MOST_CHOSEN_BARS = 75
 """The most bars for states that the user names."""
 MOST_LINES = 30
 _LONGEST_NAME = 36
-_LONGEST_VALUATION = 44
-_MOST_VARIABLES = 12
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Further actions are hatched.
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
@@ -61,14 +62,11 @@ def variable_titles(names: Iterable[str]) -> list[str]:
     return titles
 
 
-def value_in_words(value: float) -> str:
-    """A variable's value, as PRISM writes it."""
-    return str(value).lower()
-
-
 def spending_in_words(reward: str, unit: str | None) -> str:
-    """What a policy counts, such as "time spent, in hours"."""
-    return f"{printable(reward)} spent" + f", in {unit}" * (unit not in (None, reward))
+    """What a policy counts, such as "minutes spent", or "driving spent (minutes)"."""
+    if unit and reward in (DEFAULT_REWARD, TIME, unit):
+        return f"{unit} spent"
+    return f"{printable(reward)} spent" + f" ({unit})" * bool(unit)
 
 
 def in_words(
@@ -115,22 +113,11 @@ def figure_size(bars: int, has_variables: bool) -> tuple[float, float]:
 
 def _state_names(rules: Sequence[Rule], variables: Sequence[str]) -> tuple[list[str], str]:
     """A name for each bar, with the values of any variables, and the label of that axis."""
-    states = {rule.state: [*map(value_in_words, rule.values)] for rule in rules}
+    states = {rule.state: rule.values for rule in rules}
     if not variables:
         return [shortened(state, _LONGEST_NAME) for state in states], "state"
-    named = [", ".join(map("{}={}".format, variables, values)) for values in states.values()]
-    if max(map(len, named), default=0) <= _LONGEST_VALUATION:
-        return [f"{state}: {text}" for state, text in zip(states, named, strict=True)], "state"
-    # Where some variables must go, those that tell the bars apart stay.
-    is_same = [len(set(column)) == 1 for column in zip(*states.values(), strict=True)]
-    kept = sorted(sorted(range(len(variables)), key=is_same.__getitem__)[:_MOST_VARIABLES])
-    more = ["..."] * (len(kept) < len(variables))
-
-    def listed(items: Sequence[str]) -> str:
-        return f"({', '.join([*(shortened(items[k], _LONGEST_NAME) for k in kept), *more])})"
-
-    names = [f"{state}: {listed(values)}" for state, values in states.items()]
-    return names, f"state: {listed(variables)}"
+    names, key = named_by_values(states, variables)
+    return names, key or "state"
 
 
 def _name_bars(ax: Axes, names: Sequence[str], label: str) -> float:

@@ -12,8 +12,9 @@ from hybrid.model.aliases import State
 from hybrid.model.binding import Binding, bind
 from hybrid.model.clocks import negative_time
 from hybrid.model.dependence import linked
-from hybrid.model.origin import Origin
-from hybrid.model.transitions import Transitions
+from hybrid.model.origin import TIME, Origin
+from hybrid.model.transitions import DEFAULT_REWARD, Transitions
+from hybrid.model.units import unit_named_in
 from hybrid.scalars.expressions import Values
 from numeric.arrays import Array
 
@@ -60,15 +61,26 @@ class ModelRecord:
         mask[self.table.states.select(self.target or (), self.labels, "", ModelError)] = True
         return mask
 
+    @property
+    def time_reward(self) -> str | None:
+        """The reward that stands for time: the clock, or else `time`, or else the only reward."""
+        names = list(self.table.rewards)
+        return self.clock or (TIME if TIME in names else names[0] if len(names) == 1 else None)
+
     def unit_of(self, reward: str) -> str | None:
-        """The model's unit, if `reward` is counted in it: the clock, or else the only reward."""
-        is_time = reward == self.clock if self.clock else [reward] == list(self.table.rewards)
-        return self.unit if is_time else None
+        """The model's unit, if `reward` is counted in it."""
+        return self.unit if reward == self.time_reward else None
+
+    def reward_title(self, reward: str) -> str:
+        """A reward's name for a reader. An unnamed reward that has a unit is called `time`."""
+        is_unnamed = reward == DEFAULT_REWARD and len(self.table.rewards) == 1
+        return TIME if is_unnamed and self.unit else reward
 
     def reward_label(self, reward: str) -> str:
         """A reward's name for an axis, with its unit if it has one, as in `time (hours)`."""
         unit = self.unit_of(reward)
-        return reward if unit in (None, reward) else f"{reward} ({unit})"
+        title = self.reward_title(reward)
+        return title if unit in (None, unit_named_in(title)) else f"{title} ({unit})"
 
     def knows(self, name: str) -> bool:
         """Whether a label or a state has this name."""

@@ -13,7 +13,7 @@ from hybrid.display.text import printable
 from hybrid.errors import LimitError, QueryError, quote
 from hybrid.methods.solver import Info
 from hybrid.model.aliases import State
-from hybrid.model.transitions import DEFAULT_REWARD
+from hybrid.model.units import unit_named_in
 from hybrid.passage.question import STEPS, Question
 from hybrid.results.outcomes import LEAST_DIVISOR, OutcomeSummary, passages, summary_of
 from hybrid.results.signed import chance_below_zero
@@ -125,7 +125,7 @@ def _outcomes(total: RewardDistribution) -> dict[State, OutcomeSummary]:
 def notes(question: Question) -> list[str]:
     """Sentences that say what the numbers count, where a reader could mistake that."""
     record, found = question.record, []
-    if record.unit and question.reward != record.clock:
+    if record.unit and not record.unit_of(question.reward):
         found.append(f"The model's unit of time is {record.unit}.")
     if record.table.races is not None and question.reward not in (record.clock, STEPS):
         found.append(
@@ -156,11 +156,11 @@ def headline(question: Question) -> str:
         shown = ", ".join(printable(question.model.states[i]) for i in places[:4])
         return shown if 0 < len(places) <= 4 else f"{len(places):,} states"
 
-    reward = "reward" if question.reward == DEFAULT_REWARD else printable(question.reward)
+    reward = printable(question.record.reward_title(question.reward))
     target = names(np.flatnonzero(question.target).tolist())
     start = names(list(question.start))
-    if question.record.unit and question.reward == question.record.clock:
-        reward += f" in {question.record.unit}" * (question.reward != question.record.unit)
+    if (unit := question.record.unit_of(question.reward)) not in (None, unit_named_in(reward)):
+        reward += f" in {unit}"
     steps = ", in at least one step" * question.returning
     if question.elapsed is None:
         return f"Total {reward} from {start} until {target}{steps}"

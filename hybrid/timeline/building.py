@@ -13,7 +13,7 @@ from hybrid.model.base import BaseModel
 from hybrid.model.dependence import Draws, draws_behind, may_share_draws, with_used
 from hybrid.model.model import Model, record_of
 from hybrid.model.origin import TIME
-from hybrid.model.transitions import DEFAULT_REWARD, INDEX
+from hybrid.model.transitions import INDEX
 from hybrid.passage.elapsed import stays
 from hybrid.passage.question import STEPS, Question, checked_model, resolve_reward
 from hybrid.passage.signs import refuse_signed
@@ -31,9 +31,7 @@ def clock_of(model: Model, clock: object) -> str:
     None stands for the model's clock, or else `time`, or else the only reward.
     """
     names = checked_model(model).reward_names
-    if clock is None and record_of(model).clock is None and len(names) > 1:
-        if TIME in names:
-            return TIME
+    if clock is None and (clock := record_of(model).time_reward) is None:
         choices = ", ".join(map(quote, dict.fromkeys([*names, STEPS])))
         raise QueryError(
             "The model has several rewards, and none is its clock. Say which one is time with "
@@ -51,13 +49,6 @@ def require_forward_clock(question: Question, transitions: Array) -> None:
             f"A clock, here {quote(question.reward)},",
             f"Make another reward the clock, such as {quote(STEPS)}, with clock=... or --clock.",
         )
-
-
-def clock_with_unit(model: Model, clock: str) -> str:
-    """The clock's name for a reader, such as `time (in days)`."""
-    record = record_of(model)
-    name = TIME if clock == DEFAULT_REWARD and len(model.reward_names) == 1 else clock
-    return f"{name} (in {unit})" if (unit := record.unit_of(clock)) else name
 
 
 def process_of(

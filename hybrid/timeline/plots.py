@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import math
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hybrid.display.figures import as_text, axes_for
+from hybrid.display.fonts import add_fonts
 from hybrid.display.framing import GUIDE_STYLE
-from hybrid.display.keys import legend_beside, shortened
+from hybrid.display.keys import height_in_points, legend_beside, shortened
+from hybrid.display.text import printable
 from hybrid.errors import AccuracyError, LimitError, QueryError, UnsupportedError
+from hybrid.model.model import record_of
 from hybrid.model.states import as_list
+from hybrid.model.valuations import state_names
 from hybrid.results.summary import number
 from hybrid.runtime.arguments import checked_horizon
 from hybrid.runtime.limits import current_limits
-from hybrid.timeline.building import clock_with_unit
 from hybrid.timeline.horizon import default_horizon
 from hybrid.timeline.peaks import peak_times
 from hybrid.timeline.sketch import least_height, sketched
@@ -37,6 +41,10 @@ _MOST_LAYERS = 10
 _MOST_CURVES = 50
 _MOST_MARKS = 200
 _LONGEST_LABEL = 30
+_LETTERS_PER_INCH = 7
+"""The longest line of variables in a legend, for each inch of the axes that it stands beside."""
+_LEAST_LINE = 9
+"""The height in points of a line of a legend, in its smallest type."""
 _MOST_WITH_TWO_LINES = 8
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 """A line style for each ten curves, after which the colours repeat."""
@@ -63,7 +71,7 @@ def draw_timeline(line: Timeline, states: object, ax: Axes | None, horizon: floa
     else:
         ax = _draw_stack(line, ax, *_traced(line, end, []))
     ax.set_xlim(0, end)
-    ax.set_xlabel(as_text(clock_with_unit(line._model, line.clock)))
+    ax.set_xlabel(as_text(record_of(line._model).reward_label(line.clock)))
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False)
     if ax.get_xscale() == "linear" and (step := line._process.step) and step % 1 == 0:
@@ -71,18 +79,25 @@ def draw_timeline(line: Timeline, states: object, ax: Axes | None, horizon: floa
     ax.spines[["top", "right"]].set_visible(False)
     if line._model.name and not ax.get_title():
         ax.set_title(as_text(line._model.name), fontsize="medium", wrap=True)
+    add_fonts(ax)
     return ax
+
+
+def figure_size(line: Timeline) -> tuple[float, float]:
+    """The size in inches of a new figure. Variables need room in the legend."""
+    return (9.0, 4.2) if record_of(line._model).origin.variables else (6.4, 3.8)
 
 
 def _draw_curves(
     line: Timeline, groups: list[list], ax: Axes | None, t: Array, curves: Array, is_stepped: bool
 ) -> Axes:
     """Draw the occupancy of each group, and its share in the long run if that can be found."""
-    ax = axes_for(ax)
+    ax = axes_for(ax, figure_size(line))
+    labels, key = _labels(line, groups, ax)
     style = "steps-post" if is_stepped else "default"
     gap = "\n" if len(groups) <= _MOST_WITH_TWO_LINES else " "
-    for k, (group, curve) in enumerate(zip(groups, curves, strict=True)):
-        label, level = _label(", ".join(map(str, group))), None
+    for k, (group, label, curve) in enumerate(zip(groups, labels, curves, strict=True)):
+        level = None
         with contextlib.suppress(AccuracyError, LimitError, UnsupportedError):
             level = line.long_run(group)
             label += f"{gap}(long run {_share(level)})"
@@ -90,7 +105,7 @@ def _draw_curves(
         if level is not None:
             ax.axhline(level, color=drawn.get_color(), **GUIDE_STYLE)
     ax.set_ylabel("probability")
-    legend_beside(ax, ax.get_legend_handles_labels()[0])
+    legend_beside(ax, ax.get_legend_handles_labels()[0], key)
     return ax
 
 
@@ -104,7 +119,8 @@ def _draw_stack(
     line: Timeline, ax: Axes | None, t: Array, occupancies: Array, is_stepped: bool
 ) -> Axes:
     """Stack the states. One that nearly always holds goes lowest, and is cut off below."""
-    names, layers = _layers(line, t, occupancies)
+    ax = axes_for(ax, figure_size(line))
+    names, key, layers = _layers(line, t, occupancies, ax)
     height = min(1.0, max(_stack_height(occupancies), least_height(line._answers)))
     if height < 1:
         main = int(layers[:, 0].argmax())
@@ -115,14 +131,13 @@ def _draw_stack(
         name + "\n(too thin to see)" * bool(layer.max() < _THIN * height)
         for name, layer in zip(names, layers, strict=True)
     ]
-    ax = axes_for(ax)
     areas = ax.stackplot(t, layers, labels=labels, step="post" if is_stepped else None, linewidth=0)
     for area, layer, top in zip(areas, layers, np.cumsum(layers, axis=0), strict=True):
         if len(k := _slivers(t, layer / height, is_stepped)):
             ax.vlines(t[k], top[k] - layer[k], top[k], area.get_facecolor(), linewidth=1)
     ax.set_ylim(1 - height, 1)
     ax.set_ylabel("probability" + " (top of the stack)" * (height < 1))
-    legend_beside(ax, areas[::-1])
+    legend_beside(ax, areas[::-1], key)
     return ax
 
 
@@ -163,17 +178,40 @@ def _slivers(t: Array, layer: Array, is_stepped: bool) -> Array:
     return places if len(places) <= _MOST_MARKS else places[:0]
 
 
-def _layers(line: Timeline, t: Array, occupancies: Array) -> tuple[list[str], Array]:
-    """The names and occupancies of the states that can be reached, the lesser ones as one."""
+def _layers(
+    line: Timeline, t: Array, occupancies: Array, ax: Axes
+) -> tuple[list[str], str | None, Array]:
+    """The names, their key and the occupancies of the states that can be reached.
+
+    If the states are many, the lesser ones make one layer.
+    """
     states, shown = line._model.states, np.unique(line._process.states)
-    layers = occupancies[shown]
-    if len(shown) <= _MOST_LAYERS:
-        return [_label(states[k]) for k in shown.tolist()], layers
-    order = np.argsort(-(layers[:, :-1] @ np.diff(t)), kind="stable")
-    kept, merged = np.sort(order[: _MOST_LAYERS - 1]), order[_MOST_LAYERS - 1 :]
-    names = [*(_label(states[k]) for k in shown[kept].tolist()), f"{len(merged):,} others"]
-    return names, np.vstack([layers[kept], layers[merged].sum(axis=0)])
+    layers, others = occupancies[shown], []
+    if len(shown) > _MOST_LAYERS:
+        order = np.argsort(-(layers[:, :-1] @ np.diff(t)), kind="stable")
+        kept, merged = np.sort(order[: _MOST_LAYERS - 1]), order[_MOST_LAYERS - 1 :]
+        shown, others = shown[kept], [f"{len(merged):,} others"]
+        layers = np.vstack([layers[kept], layers[merged].sum(axis=0)])
+    names, key = _labels(line, [[states[k]] for k in shown.tolist()], ax)
+    return [*names, *others], key, layers
 
 
-def _label(name: object) -> str:
-    return as_text(shortened(name, _LONGEST_LABEL))
+def _labels(line: Timeline, groups: list[list], ax: Axes) -> tuple[list[str], str | None]:
+    """Each group's name in the legend, and the legend's title if the names need a key.
+
+    A single state of an imported model is named by its variables, if the legend has room for that.
+    """
+    plain = [as_text(shortened(", ".join(map(str, group)), _LONGEST_LABEL)) for group in groups]
+    names, key = state_names(record_of(line._model), (each[0] for each in groups if len(each) == 1))
+    letters = max(20, int(_LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi))
+
+    def wrapped(text: str) -> str:
+        return as_text(textwrap.fill(printable(text), letters, subsequent_indent="    "))
+
+    labels = [
+        wrapped(names[group[0]]) if len(group) == 1 and group[0] in names else label
+        for group, label in zip(groups, plain, strict=True)
+    ]
+    title = key and wrapped(key)
+    lines = sum(len(text.splitlines()) for text in [*labels, title or ""])
+    return (labels, title) if lines * _LEAST_LINE <= height_in_points(ax) else (plain, None)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from hybrid.display.text import aligned, printable
 from hybrid.errors import Error, LimitError
 from hybrid.model.aliases import State
-from hybrid.model.model import record_of
+from hybrid.model.model import Model, record_of
+from hybrid.model.valuations import state_names
 from hybrid.results.notebook import brief, summary_html
 from hybrid.results.summary import number
 from hybrid.runtime.limits import in_force
-from hybrid.timeline.building import clock_with_unit
 
 if TYPE_CHECKING:
     from hybrid.timeline.timeline import Timeline
@@ -26,13 +26,13 @@ def timeline_text(line: Timeline) -> str:
     with in_force(brief(line._limits)):
         rows = _rows(line)
     name = [printable(line._model.name)] if line._model.name else []
-    return "\n".join([*name, _heading(line), *aligned(rows)])
+    return "\n".join([*name, heading(line._model, line.clock), *aligned(rows)])
 
 
 def timeline_html(line: Timeline) -> str:
     return summary_html(
         line._limits,
-        _heading(line),
+        heading(line._model, line.clock),
         lambda: _rows(line),
         lambda ax: line.plot(ax=ax),
         "The occupancy of each state over time",
@@ -44,9 +44,9 @@ def comes_to_rest(line: Timeline) -> bool:
     return bool(line._process.is_absorbing[line._process.closed_class >= 0].all())
 
 
-def _heading(line: Timeline) -> str:
-    clock = printable(clock_with_unit(line._model, line.clock))
-    return f"In the long run, with rates for each unit of {clock}"
+def heading(model: Model, clock: str) -> str:
+    label = printable(record_of(model).reward_label(clock))
+    return f"In the long run, with rates for each unit of {label}"
 
 
 def _rows(line: Timeline) -> list[list[str]]:
@@ -64,17 +64,22 @@ def _rows(line: Timeline) -> list[list[str]]:
         except Error as cause:
             notes[printable(cause)] = None
             value = None if isinstance(cause, LimitError) else math.nan
-        return [f"{label} {printable(subject)}", number(value)]
+        return [printable(label), number(value)]
 
     subjects: Sequence[State] = list(record_of(model).labels)[:_MOST_ROWS]
     if len(model.states) <= _MOST_ROWS:
         subjects = [*model.states, *subjects]
     else:
         notes[f"{len(model.states):,} states are too many to list. Ask long_run about some."] = None
-    rows = [row("share of time in", line.long_run, each) for each in subjects]
+    names, key = state_names(record_of(model), subjects)
+    if key:
+        notes[printable(key)] = None
+    rows = [row(f"share of time in {names.get(x, x)}", line.long_run, x) for x in subjects]
     rewards = [name for name in model.reward_names if name != line.clock][:_MOST_ROWS]
     if comes_to_rest(line):
-        rows += [row("mean total", line.accumulated, x, math.inf) for x in [line.clock, *rewards]]
+        title = record_of(model).reward_title
+        totals = [line.clock, *rewards]
+        rows += [row(f"mean total {title(x)}", line.accumulated, x, math.inf) for x in totals]
     else:
-        rows += [row("rate of", line.long_run_rate, name) for name in rewards]
+        rows += [row(f"rate of {name}", line.long_run_rate, name) for name in rewards]
     return [*rows, *([note] for note in notes)]

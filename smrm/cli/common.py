@@ -102,7 +102,7 @@ def with_model(command: Callable) -> Callable:
     @click.option(
         "--unit",
         metavar="UNIT",
-        help=f"What to count a table's durations in, such as 1:30: {', '.join(SECONDS)}.",
+        help=f"The unit of time, to which 1:30 is converted: {', '.join(SECONDS)}.",
     )
     @click.option(
         "--decisions/--no-decisions",

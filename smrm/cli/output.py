@@ -36,9 +36,11 @@ def print_heading(question: Question, given_arrival: bool = False) -> None:
 
 
 def print_long_run_heading(model: Model, clock: str) -> None:
+    from hybrid.timeline.summary import heading
+
     if model.name:
         click.echo(printable(model.name))
-    click.echo(f"In the long run, with rates for each unit of {printable(clock)}\n")
+    click.echo(f"{heading(model, clock)}\n")
 
 
 def print_rows(rows: Sequence[Sequence[str]]) -> None:
@@ -94,10 +96,12 @@ def _as_text(cell: object) -> object:
     )
 
 
-def write_picture(path: str, draw: Callable[[Axes], object]) -> None:
+def write_picture(
+    path: str, draw: Callable[[Axes], object], size: tuple[float, float] = (7, 4.2)
+) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())
     write_figure(path, figure)
 

@@ -11,10 +11,11 @@ import smrm
 from hybrid.display.text import printable
 from hybrid.errors import LimitError, QueryError, UnsupportedError
 from hybrid.model.model import Model, record_of
+from hybrid.model.valuations import state_names
 from hybrid.results.summary import number
 from hybrid.runtime.arguments import checked_horizon
-from hybrid.timeline.building import clock_with_unit
 from hybrid.timeline.digits import supported
+from hybrid.timeline.plots import figure_size
 from hybrid.timeline.summary import comes_to_rest
 from smrm.cli import output
 from smrm.cli.common import (
@@ -37,6 +38,7 @@ _FIGURES = {
 }
 """Each member of a `Timeline` that is reported, with the words that go before its subject."""
 _OVER_TIME = ("occupancy", "time_in", "visits", "accumulated")
+_OF_REWARDS = ("long_run_rate", "accumulated")
 
 
 @click.command()
@@ -90,11 +92,11 @@ def timeline(
         at = {"inf": math.inf}
     discount = discount or 0.0
     found = _figures(line, groups, rewards_of(model, clock), at, discount)
-    unit = record_of(model).unit if clock == record_of(model).clock else None
+    unit = record_of(model).unit_of(clock)
     if as_json:
         output.print_json({"clock": clock, "unit": unit, "discount": discount, **found})
     else:
-        _print(model, clock_with_unit(model, clock), found, at, discount)
+        _print(model, clock, groups, found, at, discount)
     if table and at:
         columns = _over_time(found)
         rows = ([t, *(x.get(key, math.nan) for x in columns.values())] for key, t in at.items())
@@ -102,7 +104,10 @@ def timeline(
     elif table:
         output.write_table(table, ["figure", "long run"], _in_the_long_run(found).items())
     if plot:
-        output.write_picture(plot, lambda ax: _draw(line, groups if states else {}, ax, horizon))
+        curves = [*groups.values()] if states else None
+        output.write_picture(
+            plot, lambda ax: line.plot(curves, ax, horizon=horizon), figure_size(line)
+        )
 
 
 class _Figure(float):
@@ -171,9 +176,30 @@ def _over_time(found: Mapping[str, dict]) -> dict[str, Any]:
     return _labelled(found, _OVER_TIME)
 
 
+def _with_variables(
+    model: Model, groups: Mapping[str, list], found: Mapping[str, dict]
+) -> tuple[dict[str, dict], str | None]:
+    """The figures with each single imported state named by its variables, and any key to those."""
+    single = {text: group[0] for text, group in groups.items() if len(group) == 1}
+    names, key = state_names(record_of(model), single.values())
+    titles = {text: names[state] for text, state in single.items() if state in names}
+    return {
+        member: figures
+        if member in _OF_REWARDS
+        else {titles.get(text, text): value for text, value in figures.items()}
+        for member, figures in found.items()
+    }, key
+
+
 def _print(
-    model: Model, clock: str, found: Mapping[str, dict], at: Mapping[str, float], discount: float
+    model: Model,
+    clock: str,
+    groups: Mapping[str, list],
+    found: Mapping[str, dict],
+    at: Mapping[str, float],
+    discount: float,
 ) -> None:
+    found, legend = _with_variables(model, groups, found)
     output.print_long_run_heading(model, clock)
     output.print_rows([(label, number(x)) for label, x in _in_the_long_run(found).items()])
     if at:
@@ -183,13 +209,10 @@ def _print(
             for label, values in _over_time(found).items()
         ]
         output.print_rows([["t", *map(printable, at)], *rows])
+    if legend:
+        click.echo(f"\n{printable(legend)}")
     if discount:
         click.echo(
             f"\nTimes, visits and totals are discounted by {100 * discount:.10g}% "
-            f"for each unit of {printable(clock)}."
+            f"for each unit of {printable(record_of(model).reward_label(clock))}."
         )
-
-
-def _draw(line: smrm.Timeline, groups: Mapping[str, list], ax: Any, horizon: float | None) -> None:
-    """The stacked occupancies, or a curve for each group."""
-    line.plot([*groups.values()] or None, ax, horizon=horizon)

@@ -52,7 +52,7 @@ def test_a_curve_keeps_the_digits_after_its_nines_and_its_legend_outside():
 
 def test_the_time_axis_has_the_unit_of_the_only_reward():
     model = smrm.Model([("a", "b", 1, 2), ("b", "a", 1, 1)], unit="days")
-    assert smrm.timeline(model).plot(ax=axes()).get_xlabel() == "time (in days)"
+    assert smrm.timeline(model).plot(ax=axes()).get_xlabel() == "time (days)"
 
 
 def test_names_appear_as_typed():

@@ -226,8 +226,10 @@ def test_normalize(loaded):
 
 def test_a_keyword_that_does_not_apply_is_refused(loaded, tmp_path):
     smrm.save(LOOP, tmp_path / "m.toml")
+    with pytest.raises(smrm.QueryError, match=r"`sheet` .* is only for tables"):
+        smrm.load(tmp_path / "m.toml", sheet="Data")
     with pytest.raises(smrm.QueryError, match=r"`unit` \(--unit\) is only for tables"):
-        smrm.load(tmp_path / "m.toml", unit="days")
+        smrm.load(tmp_path / "m.drn", unit="days")
     with pytest.raises(smrm.QueryError, match="only for workbooks"):
         loaded("from,to,p\na,t,1", sheet="Data")
 

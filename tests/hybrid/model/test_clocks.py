@@ -153,7 +153,7 @@ def test_a_clock_may_be_a_duration():
 def test_a_race_is_kept_as_it_was_given(name):
     model = smrm.example(name)
     keywords = {"name": model.name, "target": model.target, "parameters": model.parameters}
-    assert Model(model.transitions(), **keywords) == model
+    assert Model(model.transitions(), unit="hours", **keywords) == model
     copy = pickle.loads(pickle.dumps(model))
     assert copy == model
     assert smrm.solve(copy).var() == smrm.solve(model).var()

@@ -35,7 +35,7 @@ def test_atoms_have_an_axis_of_their_own():
     r, density = ax.lines[0].get_data()
     assert density == near(np.exp(-r) / 2, abs=1e-8)
     assert side.lines[0].get_xydata().ravel() == near([2, 0.3], abs=1e-12)
-    assert ax.get_xlabel() == "total reward (hours), r"
+    assert ax.get_xlabel() == "total time (hours), r"
 
 
 @pytest.mark.parametrize("models", [(MIXED, RETRY), (RETRY, MIXED)])

@@ -134,7 +134,7 @@ def test_elapsed_conditions_the_start_and_may_be_a_duration():
     model = smrm.Model.from_rates([("a", "b", 1)], unit="days")
     line = smrm.timeline(model, start={"a": 0.5, "b": 0.5}, elapsed=timedelta(hours=48))
     assert line.occupancy("a", 1) == near(math.exp(-3) / (1 + math.exp(-2)), 1e-12)
-    assert "time (in days)" in str(line)
+    assert "time (days)" in str(line)
 
 
 @pytest.mark.parametrize(
