@@ -6,6 +6,7 @@ Graphviz is given sizes and never text. So it needs no fonts, and cannot take a 
 from dataclasses import dataclass
 
 from hybrid.display.scene import Point
+from hybrid.errors import UnsupportedError
 
 _PAGE = (760, 900)
 """The width and height, in points, that a layout should fit with the least shrinking."""
@@ -59,7 +60,15 @@ def lay_out(nodes: list[Point], edges: list[Edge]) -> Layout:
 
 
 def _layout(nodes: list[Point], edges: list[Edge], direction: str) -> Layout:
-    import pygraphviz
+    try:
+        import pygraphviz
+    except ImportError as error:
+        # The Linux wheel holds Graphviz, but not the system's libraries that it is linked with.
+        raise UnsupportedError(
+            f"Drawing a model needs Graphviz, which did not load ({error}). A bare Linux system "
+            "may lack its libraries: on Debian or Ubuntu, install libglib2.0-0, libxext6 and "
+            "libxrender1."
+        ) from None
 
     lines = [
         f"digraph {{ rankdir={direction}; nodesep=0.22; ranksep=0.3; nslimit=4;",
