@@ -277,7 +277,8 @@ def _dot(model: BaseModel) -> Iterator[str]:
     values = (
         f"{name} = {'free' if x is None else spell(x)}" for name, x in record.parameters.items()
     )
-    yield f"digraph {{\n  rankdir=LR; label={text(model.name or '', *values)};"
+    unit = [f"Times are in {record.unit}."] if record.unit else []
+    yield f"digraph {{\n  rankdir=LR; label={text(model.name or '', *values, *unit)};"
     notes: dict[int, list[str]] = {}
     for label, members in record.labels.items():
         for state in members.tolist():

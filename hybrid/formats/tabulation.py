@@ -40,7 +40,7 @@ def to_rows(
             "the target": model.target is not None,
             "the labels": bool(record.labels),
             "which reward is the clock": record.clock is not None and table.races is None,
-            f"the unit; load it with unit={record.unit!r}": record.unit is not None,
+            f"the unit (load it with unit={record.unit!r})": record.unit is not None,
             "the states that no transition names": len(met) < len(model.states),
             "the order of the states": list(met) != sorted(met),
             "the parameters, whose values are put in": bool(values) and not is_free,

@@ -9,7 +9,7 @@ import click
 from hybrid import sweep as sweeping
 from hybrid.display.text import printable
 from hybrid.errors import LimitError, QueryError, quote
-from hybrid.model.model import Model
+from hybrid.model.model import Model, record_of
 from hybrid.results.plots import draw_sweep
 from hybrid.scalars.expressions import evaluate
 from hybrid.scalars.reader import as_scalar
@@ -61,7 +61,14 @@ def sweep(
         output.write_table(table, frame, rows)
     if plot:
         names = list(parameters)
-        output.write_picture(plot, lambda ax: draw_sweep(frame, names, query, ax, model.name))
+        output.write_picture(plot, lambda ax: draw_sweep(frame, names, query, ax, _title(model)))
+
+
+def _title(model: Model) -> str | None:
+    """The model's name and its unit, which neither a parameter nor a property states."""
+    if (unit := record_of(model).unit) is None:
+        return model.name
+    return (f"{model.name.removesuffix('.')}. " if model.name else "") + f"Times are in {unit}."
 
 
 def _axis(text: str) -> tuple[str, list[Fraction] | list[float]]:

@@ -78,7 +78,7 @@ def test_a_fitted_model_keeps_the_unit_of_its_data(tmp_path):
     stays = pd.DataFrame({"from": "a", "to": "b", "Duration (days)": range(1, 41)})
     smrm.save(smrm.fit(stays, family="empirical").model, tmp_path / "m.toml")
     total = smrm.solve(smrm.load(tmp_path / "m.toml"))
-    assert "Total time in days from a until b" in total.summary()
+    assert "Total time in days from a until b" in total._repr_html_()
 
 
 def test_every_copy_keeps_the_unit():
@@ -113,6 +113,14 @@ def test_totals_and_timelines_name_a_reward_alike(rewards, unit, label):
     assert line.plot(ax=axes()).get_xlabel() == label
     assert f"for each unit of {label}\n" in str(line)
     assert smrm.solve(model, reward=line.clock).plot(ax=axes()).get_xlabel() == f"total {label}, r"
+
+
+def test_a_drawing_for_graphviz_and_a_sweep_say_the_unit(tmp_path, run):
+    smrm.save(CHAIN, tmp_path / "m.dot")
+    assert "Times are in days." in (tmp_path / "m.dot").read_text()
+    asked = ['R=? [F "lost"]', "--vary", "disks=4,8", "--plot", tmp_path / "s.svg"]
+    assert run("sweep", "example:raid", *asked)[0] == 0
+    assert "Times are in hours." in (tmp_path / "s.svg").read_text()
 
 
 def test_a_policy_says_what_is_spent():
