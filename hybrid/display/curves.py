@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -11,8 +10,10 @@ import numpy as np
 
 from hybrid.display.figures import as_text, axes_for
 from hybrid.display.fonts import add_fonts
-from hybrid.display.framing import GUIDE_STYLE, add_guide, add_note, arrange, axes_of, hold
-from hybrid.errors import LimitError, QueryError, quote, suggest
+from hybrid.display.framing import GUIDE_STYLE, add_guide, arrange, axes_of, hold
+from hybrid.display.notes import add_heading, add_note
+from hybrid.display.tracing import CURVE_POINTS, midpoints, traced
+from hybrid.errors import QueryError, quote, suggest
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -27,9 +28,9 @@ KINDS = {
     "hazard": "hazard",
 }
 _MOST_STEMS = 120
-_CURVE_POINTS = 500
-_JAGGED_POINTS = 4000
 _BINS = 60
+_MOST_EARLY_POINTS = 12
+_SHOWN_SHARE = 0.995
 _CUMULATIVE = ("cdf", "sf", "survival")
 NEVER = "never arrives"
 
@@ -65,9 +66,10 @@ class Subject(NamedTuple):
     """What the paths that miss the target are said to do."""
 
 
-def shown_share(log: bool) -> float:
-    """The share of the arrivals that a plot covers by default."""
-    return 1 - 1e-6 if log else 0.995
+def shown_share(kind: str | None, log: bool, is_signed: bool) -> float:
+    """The share of the arrivals that a plot covers by default: more, if it shows their tails."""
+    has_tail = kind != "hazard" and (is_signed or kind != "cdf")
+    return 1 - 1e-6 if log and has_tail else _SHOWN_SHARE
 
 
 def label_axes(ax: Axes, reward: str, quantity: str, title: str | None) -> None:
@@ -95,6 +97,8 @@ def draw_total(
     start: float = 0.0,
 ) -> Axes:
     """Draw the totals from `start` to `end`, and mark the quantiles at `levels`."""
+    from hybrid.display.ticks import tick_totals
+
     total, is_lattice = subject.total, subject.is_lattice
     if kind in (None, "pmf", "pdf"):
         kind = "pmf" if is_lattice else "pdf"
@@ -105,7 +109,7 @@ def draw_total(
     if "label" in style:
         style = style | {"label": as_text(style["label"])}
     ax = axes_for(ax)
-    is_cumulative = kind in _CUMULATIVE
+    is_cumulative, name = kind in _CUMULATIVE, style.get("label", "")
     own = ax if is_cumulative else axes_of(ax, is_lattice)
     if own is not ax:  # the colours and the legend belong to `ax`
         dots: dict = {"marker": "o", "markersize": 3.5, "linestyle": "none"} if is_lattice else {}
@@ -115,10 +119,12 @@ def draw_total(
     if atoms is None:
         color = _draw_binned(total, kind, own, start, end, style)
     elif is_lattice:
-        color = _draw_lattice(total, kind, own, atoms, end, log, style)
+        color = _draw_lattice(total, kind, own, atoms, (start, end), log, style)
     else:
         atoms = atoms[total.pmf(atoms) > 1e-6 * total.reach_probability]
         color = _draw_continuous(total, kind, own, atoms, start, end, style)
+    if log and not (np.asarray(own.lines[-1].get_ydata()) > 0).any():
+        add_note(ax, "not on this logarithmic axis:", "0 throughout", color, name)
     if not is_cumulative:
         hold(own, is_lattice)
     given = subject.given
@@ -133,12 +139,14 @@ def draw_total(
 
     for level in levels.tolist():
         if start <= (quantile := total.ppf(level)) <= end:
-            add_note(ax, f"{100 * level:.10g}%: {total_text(quantile)}", color, at=quantile)
+            add_heading(ax, f"{100 * level:.10g}%: {total_text(quantile)}", color, quantile)
+            add_guide(ax, quantile, color=color, **GUIDE_STYLE)
     if subject.below_zero is not None:
         if start < 0 <= end:
             add_guide(ax, 0, color="0.5", linewidth=0.8, zorder=0)
-        add_note(ax, f"P(total < 0) = {chance_text(subject.below_zero)}", color)
-    _note_unseen(subject, kind, ax, end, color)
+        add_note(ax, "P(total < 0) =", chance_text(subject.below_zero), color, name)
+    _note_unseen(subject, kind, ax, end, color, name)
+    tick_totals(ax, is_lattice and atoms is not None and not (atoms % 1).any())
     arrange(ax, log, is_cumulative)
     return ax
 
@@ -154,20 +162,26 @@ def total_text(total: float) -> str:
     return f"{total:.0f}" if 1e4 <= abs(total) < 1e7 else f"{total:.4g}"
 
 
-def _note_unseen(subject: Subject, kind: str, ax: Axes, end: float, color: Any) -> None:
+def _note_unseen(subject: Subject, kind: str, ax: Axes, end: float, color: Any, name: str) -> None:
     """Say what the plot leaves out: paths that miss the target, and arrivals beyond its edge."""
     total = subject.total
     # Unlike 1 - reach, this is found without subtraction, and is 0 if every path arrives.
     missed, reach = float(total.sf(np.inf)), total.reach_probability
     if missed > 0:
         chance = f"1 - {reach:.2g}" if 0 < reach < 1e-3 else chance_text(missed)
-        add_note(ax, f"{subject.missing}: {chance}", color)
+        add_note(ax, f"{subject.missing}:", chance, color, name)
         if kind in _CUMULATIVE and (kind == "cdf" or missed > 1e-3 * total.sf(end)):
             ax.axhline(reach if kind == "cdf" else missed, color=color, **GUIDE_STYLE)
     # The little that every plot leaves out is named only where it could pass for a miss.
     later = reach - float(total.cdf(end))
-    if later > reach * (1e-4 if missed > 0 else 1.1 * (1 - shown_share(False))):
-        add_note(ax, f"arrives beyond {total_text(end)}: {chance_text(later)}", color)
+    if later > reach * (1e-4 if missed > 0 else 1.1 * (1 - _SHOWN_SHARE)):
+        note_later(ax, end, later, color, name)
+
+
+def note_later(ax: Axes, end: float, chance: float, color: Any, name: str) -> None:
+    """Note the chance of arriving beyond the `end` of a curve."""
+    topic, in_common = f"arrives beyond {total_text(end)}:", "arrives beyond the curve:"
+    add_note(ax, topic, chance_text(chance), color, name, in_common)
 
 
 def _draw_atoms(subject: Subject, kind: str, ax: Axes, atoms: Array, log: bool, color: Any) -> None:
@@ -187,14 +201,27 @@ def _member(total: Curves, kind: str) -> Any:
 
 
 def _draw_lattice(
-    total: Curves, kind: str, ax: Axes, atoms: Array, end: float, log: bool, style: dict
+    total: Curves,
+    kind: str,
+    ax: Axes,
+    atoms: Array,
+    span: tuple[float, float],
+    log: bool,
+    style: dict,
 ) -> Any:
     """Draw steps, or stems for masses and hazards unless they are many. Returns the colour."""
+    start, end = span
     atoms = atoms if len(atoms) else np.array([end])
     values = _member(total, kind)(atoms)
-    if kind not in ("pmf", "hazard"):
+    if kind in _CUMULATIVE:
+        if atoms[0] > start:
+            atoms, values = np.append(start, atoms), np.append(_member(total, kind)(start), values)
+        if total.pmf(end) > 0 and total.cdf(end) >= total.reach_probability * (1 - 1e-12):
+            end += 0.1 * (end - start)  # The last jump of all is followed by its level.
         steps: dict = {"drawstyle": "steps-post"} | style
         return ax.plot(np.append(atoms, end), np.append(values, values[-1]), **steps)[0].get_color()
+    if np.count_nonzero(values > 0) < 2:  # A lone dot gives the axis no scale.
+        ax.update_datalim([(start, 1), (end, 1)], updatey=False)
     is_even = len(atoms) > 1 and np.ptp(np.diff(atoms)) < 1e-6 * (atoms[1] - atoms[0])
     if is_even and np.count_nonzero(values) > _MOST_STEMS:
         steps = {"drawstyle": "steps-mid"} | style
@@ -205,7 +232,7 @@ def _draw_lattice(
 def _draw_binned(total: Curves, kind: str, ax: Axes, start: float, end: float, style: dict) -> Any:
     """Draw atoms that are too many to list: as a curve, or as a histogram. Returns the colour."""
     is_curve = kind not in ("pmf", "hazard")
-    points = np.linspace(start, end, _CURVE_POINTS if is_curve else _BINS + 1)
+    points = np.linspace(start, end, CURVE_POINTS if is_curve else _BINS + 1)
     cdf = np.maximum.accumulate(total.cdf(points))
     if is_curve:
         return ax.plot(points, cdf if kind == "cdf" else 1 - cdf, **style)[0].get_color()
@@ -230,19 +257,26 @@ def _draw_continuous(
     total: Curves, kind: str, ax: Axes, atoms: Array, start: float, end: float, style: dict
 ) -> Any:
     """Draw a curve, which jumps at the `atoms` if it is cumulative. Returns the colour."""
-
-    def midpoints(count: int) -> Array:  # they keep clear of an infinite density at 0
-        return start + (np.arange(count) + 0.5) * (end - start) / count
-
-    points = midpoints(_CURVE_POINTS)
+    points, masses = midpoints(start, end), np.append(0, np.cumsum(total.pmf(atoms)))
     if kind in _CUMULATIVE:  # a point beside each atom draws its jump
         before = np.maximum(atoms - 1e-9 * max(abs(start), abs(end)), start)
         points = np.unique(np.concatenate([[start, end] if start else [0], points, atoms, before]))
-    values = _member(total, kind)(points)
-    # Many teeth, as from a service at a fixed age, would beat against so few points.
-    drops = (values[1:] < values[:-1] / 2) & (values[:-1] > 1e-6 / (end - start))
-    if kind not in _CUMULATIVE and drops.sum() > 10:
-        with contextlib.suppress(LimitError):
-            finer = midpoints(_JAGGED_POINTS)
-            points, values = finer, _member(total, kind)(finer)
-    return ax.plot(points, values, **style)[0].get_color()
+
+    def spread(r: Array) -> Array:
+        """The probability of the totals up to `r` that are not atoms."""
+        return np.asarray(total.cdf(r) - masses[atoms.searchsorted(r, "right")])
+
+    if kind not in _CUMULATIVE:  # With a heavy tail, most arrivals can precede the first point.
+        for _ in range(_MOST_EARLY_POINTS):
+            if spread(points[:1])[0] <= 0.2 * total.reach_probability:
+                break
+            points = np.append(start + (points[0] - start) / 4, points)
+
+    def hidden(r: Array) -> Array:
+        if kind in _CUMULATIVE or not total.reach_probability:
+            return np.zeros(len(r) - 1)
+        mass, density = np.diff(spread(r)), total.pdf(r)
+        unseen = abs(mass - np.diff(r) * (density[1:] + density[:-1]) / 2)
+        return np.asarray(np.nan_to_num(unseen, posinf=0) / total.reach_probability)
+
+    return ax.plot(*traced(_member(total, kind), points, hidden), **style)[0].get_color()

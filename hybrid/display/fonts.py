@@ -7,11 +7,13 @@ import functools
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from hybrid.errors import ModelWarning, quote, warn
-
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.figure import Figure
+
+
+_BOXES = "Last Resort High-Efficiency"
+"""Matplotlib's font of boxes. A text that names it draws them without a warning for each letter."""
 
 
 @functools.lru_cache(maxsize=4096)
@@ -30,7 +32,10 @@ def family_with(letter: str) -> str | None:
 
 
 def add_fonts(artist: Artist) -> set[str]:
-    """Give each text in `artist` the installed fonts that it needs. Returns the letters left."""
+    """Give each text in `artist` the installed fonts that it needs. Returns the letters left.
+
+    If any are left, the figure gives one `ModelWarning` when it is drawn.
+    """
     from matplotlib import font_manager
     from matplotlib.text import Text
 
@@ -46,8 +51,21 @@ def add_fonts(artist: Artist) -> set[str]:
                     left.add(letter)
                 elif family not in families:
                     families.append(family)
+        if left.intersection(text.get_text()) and _BOXES in font_manager.get_font_names():
+            families = [*(each for each in families if each != _BOXES), _BOXES]
         text.set_fontfamily(families)
+    note_missing(artist, left)
     return left
+
+
+def note_missing(artist: Artist, letters: set[str]) -> None:
+    """Have the artist's figure warn, when it is drawn, that it cannot show these letters."""
+    if letters:
+        from hybrid.display.font_notice import FontNotice
+
+        figure: Any = artist.get_figure(root=True)
+        notices = [each for each in figure.artists if isinstance(each, FontNotice)]
+        (notices[0] if notices else figure.add_artist(FontNotice())).letters |= letters
 
 
 def save_figure(figure: Figure, file: Any, form: str, **settings: Any) -> None:
@@ -59,12 +77,6 @@ def save_figure(figure: Figure, file: Any, form: str, **settings: Any) -> None:
     import matplotlib
 
     left = add_fonts(figure)
-    if left and form != "svg":
-        warn(
-            f"No installed font has {quote(''.join(sorted(left)))}, so the picture shows boxes "
-            "there. Install a font that has, such as Noto, or save the picture as .svg.",
-            ModelWarning,
-        )
     with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"} if left else {}):
         if left:
             warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently")

@@ -1,4 +1,4 @@
-"""The frame of a distribution's plot: its vertical axes, and a band above the data for notes.
+"""The frame of a distribution's plot: its vertical axes, which leave room for the notes.
 
 Several totals may be drawn on the same axes, one call after another. So each call leaves its
 artists with a role, and `arrange` lays out all of them again.
@@ -11,7 +11,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hybrid.display.keys import height_in_points
+from hybrid.display.fonts import add_fonts
+from hybrid.display.notes import place_notes
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -19,9 +20,7 @@ if TYPE_CHECKING:
 
 GUIDE_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 _ROLES: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
-_LETTER_WIDTH, _LINE_HEIGHT = 0.58, 1.45
-"""As multiples of the size of the font."""
-_LOG_DEPTH = 1e-9
+LOG_DEPTH = 1e-9
 """A logarithmic axis follows a rising curve only from this share of its peak."""
 
 
@@ -53,23 +52,6 @@ def hold(ax: Axes, is_mass: bool) -> None:
     _ROLES[ax.lines[-1]] = "masses" if is_mass else "rates"
 
 
-def add_note(ax: Axes, text: str, color: Any, at: float | None = None) -> None:
-    """Write a note above the data. With `at`, it heads a dotted line at that total."""
-    note = ax.annotate(
-        text,
-        (0, 1) if at is None else (at, 1),
-        (0, 0),
-        xycoords="axes fraction" if at is None else ("data", "axes fraction"),
-        textcoords="offset points",
-        va="top",
-        fontsize="small",
-        color=color,
-    )
-    _ROLES[note] = "note" if at is None else "heading"
-    if at is not None:
-        add_guide(ax, at, color=color, **GUIDE_STYLE)
-
-
 def add_guide(ax: Axes, at: float, **style: Any) -> None:
     """Draw a vertical line that stops below the notes."""
     _ROLES[ax.axvline(at, **style)] = "guide"
@@ -77,7 +59,7 @@ def add_guide(ax: Axes, at: float, **style: Any) -> None:
 
 def arrange(ax: Axes, log: bool = False, is_cumulative: bool = False) -> None:
     """Place the notes clear of each other, and scale the axes so that the data stay below them."""
-    free = 1 - min(0.6, _place_notes(ax))
+    free = 1 - min(0.6, place_notes(ax))
     for guide in _with_role(ax.lines, "guide"):
         guide.set_ydata([0, free])
     sides = _with_role(ax.child_axes, "side")
@@ -85,32 +67,7 @@ def arrange(ax: Axes, log: bool = False, is_cumulative: bool = False) -> None:
         _scale(each, free, log, is_cumulative)
     for side in sides:
         _keep_legend_off(ax, side)
-
-
-def _place_notes(ax: Axes) -> float:
-    """Pack the notes in rows, with headings lowest. Returns the share of the height they take."""
-    width, height = 72 * ax.bbox.width / ax.figure.dpi, height_in_points(ax)
-    (left, right), depth = ax.get_xlim(), 0.0
-    for role in ("note", "heading"):
-        rows: list[list[tuple[float, float]]] = []
-        line = 0.0
-        for note in _with_role(ax.texts, role):
-            size = note.get_fontsize()
-            length, line = _LETTER_WIDTH * size * len(note.get_text()), _LINE_HEIGHT * size
-            anchor = (note.xy[0] - left) / (right - left) * width if role == "heading" else 0.0
-            for row, taken in enumerate([*rows, []]):  # noqa: B007
-                if role == "heading":
-                    x = max(4.0, min(anchor - length / 2, width - length))
-                else:
-                    x = taken[-1][1] + size if taken else 4.0
-                is_clear = all(x >= b + 3 or x + length <= a - 3 for a, b in taken)
-                if not taken or (is_clear and x + length <= width):
-                    break
-            rows += [[]] * (row == len(rows))
-            rows[row].append((x, x + length))
-            note.set_position((x - anchor, -depth - row * line))
-        depth += len(rows) * line
-    return depth / height
+    add_fonts(ax)
 
 
 def _curves(ax: Axes) -> list[Array]:
@@ -123,24 +80,27 @@ def _curves(ax: Axes) -> list[Array]:
 
 def _scale(ax: Axes, free: float, log: bool, is_cumulative: bool) -> None:
     """Set the vertical range so that the data fill the lowest share `free` of the axes."""
+    from hybrid.display.ticks import tick_heights
+
     curves = _curves(ax) or [np.ones(1)]
+    is_mass = bool(_with_role(ax.lines, "masses"))
     low, high = min(y.min() for y in curves), max(y.max() for y in curves)
     if log or ax.get_yscale() == "log":
-        low = max(low, min(_LOG_DEPTH * high, *(y[-1] for y in curves)))
+        low = max(low, min(LOG_DEPTH * high, *(y[-1] for y in curves)))
         bottom, top = np.log10([low, high])
         margin = max(0.05 * (top - bottom), (1.1 - (top - bottom)) / 2)
-        bottom, top = max(bottom - margin, -307), top + margin
-        ax.set_yscale("log", nonpositive="mask")
+        spare = max(0, top + margin - 0.05 * (top - bottom + 1)) if is_mass or is_cumulative else 0
+        bottom, top = max(bottom - margin - spare, -307), top + margin - spare
+        # The range comes first, since Matplotlib warns if it must find one with nothing above 0.
         ax.set_ylim(10**bottom, 10 ** min(bottom + (top - bottom) / free, 307))
+        ax.set_yscale("log", nonpositive="mask")
+        tick_heights(ax, is_mass or is_cumulative)
         return
-    is_mass = bool(_with_role(ax.lines, "masses"))
     if (is_cumulative and high > 0.1) or (is_mass and high > 0.7):
         ax.set_yticks(np.linspace(0, 1, 6))
         top = 1.04 * max(1.0, high)
     else:
-        from matplotlib.ticker import AutoLocator
-
-        ax.yaxis.set_major_locator(AutoLocator())
+        tick_heights(ax, is_mass or is_cumulative)
         # A level line near the top would pass for the frame.
         top = high * (1.4 if max(np.median(y) for y in curves) > 0.8 * high else 1.1)
     ax.set_ylim(0, top / free)

@@ -10,7 +10,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
 
-from hybrid.display.fonts import family_with
+from hybrid.display.fonts import family_with, note_missing
 from hybrid.display.scene import DASHES, Label, Scene, extent, has_glyph
 
 _FAMILY = "DejaVu Sans"
@@ -65,24 +65,28 @@ def draw_scene(scene: Scene, ax: Axes) -> None:
         style: dict[str, Any] = {"facecolor": box.fill, "edgecolor": box.stroke, "linewidth": 0.8}
         ax.add_artist(FancyBboxPatch(corner, box.width, box.height, shape, **style))
     for label in scene.labels:
-        ax.add_artist(_text_of(label))
+        ax.add_artist(_text_of(label, ax))
     ax.set(xlim=(0, scene.width), ylim=(scene.bottom, scene.top), aspect="equal")
     ax.set_axis_off()
 
 
-def lettering(text: str) -> dict[str, Any]:
+def lettering(text: str, ax: Axes) -> dict[str, Any]:
     """The settings of a `Text` that shows `text` as it is, in whichever fonts have its characters.
 
-    A character that no font on the machine has is shown by its code, such as `\\u75c5`.
+    A character that no font on the machine has is shown by its code, such as `\\u75c5`, and the
+    figure of `ax` warns of that when it is drawn.
     """
     found = {c: family_with(c) for c in text if c != "\n" and not has_glyph(c)}
+    note_missing(ax, {c for c, family in found.items() if family is None})
     shown = "".join(c if found.get(c, _FAMILY) else ascii(c)[1:-1] for c in text)
     families = [_FAMILY, *dict.fromkeys(filter(None, found.values()))]
     return {"text": shown, "fontfamily": families, "parse_math": False, "usetex": False}
 
 
-def _text_of(label: Label) -> Text:
-    text = _ScaledText(*label.at, color=label.colour, fontsize=label.size, **lettering(label.text))
+def _text_of(label: Label, ax: Axes) -> Text:
+    text = _ScaledText(
+        *label.at, color=label.colour, fontsize=label.size, **lettering(label.text, ax)
+    )
     text.set(ha="center" if label.is_centred else "left", va="center", in_layout=False)
     text.size_in_scene, text.width_in_scene = label.size, extent(label.text, label.size)[0] + 2
     return text

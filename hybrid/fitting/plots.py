@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hybrid.display.figures import as_text
+from hybrid.display.fonts import add_fonts
 from hybrid.display.keys import shortened
 from hybrid.distributions.parts import cumulative
 from hybrid.distributions.race import outcomes
@@ -51,6 +52,7 @@ def draw_fit(stays: Stays, estimates: Estimates, pairs: Any) -> Figure:
     figure.supylabel("probability of having left this way", fontsize="medium")
     if pairs is None and len(shown) < len(estimates.transitions):
         figure.suptitle(f"The {len(shown)} most frequent of {len(estimates.transitions):,}")
+    add_fonts(figure)
     return figure
 
 

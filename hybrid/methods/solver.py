@@ -76,6 +76,8 @@ class Solver:
     is_lattice: bool
     has_fine_lattice = False
     """Whether a table should go on a coarser grid, if `atoms` are too many to list."""
+    has_rough = False
+    """Whether it has `rough`, which saves work where few digits will do."""
 
     @property
     def info(self) -> Info:
@@ -110,6 +112,13 @@ class Solver:
 
     def tail(self, r: Array, accuracy: RelativeAccuracy, with_misses: bool) -> Array:
         """P(r < total < ∞); `with_misses` adds the probability of never arriving."""
+        raise NotImplementedError
+
+    def rough(self, curve: str, r: Array, aim: float) -> Estimate:
+        """The `"pdf"`, the `"cdf"` or the `"tail"` without misses. `aim` is for the cdf's error.
+
+        Missing the aim is neither a warning nor an error, so the caller must judge the errors.
+        """
         raise NotImplementedError
 
     def quantile(self, level: Array, rest: Array, accuracy: RelativeAccuracy) -> Array:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from hybrid.display.figures import axes_for
 from hybrid.display.scene import Label, Scene, extent, scene_svg
 from hybrid.display.text import html_table, printable
+from hybrid.errors import ModelWarning, UnsupportedError, warn
 from hybrid.model.diagram import diagram_of, wrapped
 from hybrid.model.record import ModelRecord
 from hybrid.scalars.expressions import spell
@@ -53,7 +54,7 @@ def draw_model(record: ModelRecord, ax: Axes | None) -> Axes:
     ax = axes_for(ax, (max(scene.width / inch, 4), scene.height / inch + 0.5))
     draw_scene(scene, ax)
     if record.name:
-        style = lettering(wrapped(record.name, max(45, int(scene.width / inch * 11)), 3))
+        style = lettering(wrapped(record.name, max(45, int(scene.width / inch * 11)), 3), ax)
         ax.set_title(style.pop("text"), fontsize="medium", **style)
     return ax
 
@@ -83,7 +84,10 @@ def model_html(record: ModelRecord) -> str:
         len(record.table.states.names) <= _MOST_STATES_IN_NOTEBOOK
         and len(record.table) <= _MOST_TRANSITIONS_IN_NOTEBOOK
     ):
-        return f"<div>{model_svg(record, has_title=True)}</div>"
+        try:
+            return f"<div>{model_svg(record, has_title=True)}</div>"
+        except UnsupportedError as error:
+            warn(str(error), ModelWarning)
     choices = record.table.choices
     rows = [
         ("states", f"{len(record.table.states.names):,}"),

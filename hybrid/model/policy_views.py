@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 from hybrid.display.figures import as_text, axes_for, picture_html
+from hybrid.display.fonts import add_fonts
 from hybrid.display.keys import height_in_points, legend_beside, shortened
 from hybrid.display.text import aligned, html_table, printable
 from hybrid.model.aliases import State
@@ -172,4 +173,5 @@ def draw(
         ax.set_title(as_text(title), fontsize="medium", wrap=True)
     if pieces and not is_written_on:
         legend_beside(ax, ax.get_legend_handles_labels()[0], "action")
+    add_fonts(ax)
     return ax

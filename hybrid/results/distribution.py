@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybrid.display.curves import Subject, draw_total, shown_share
 from hybrid.distributions.base import checked_order
 from hybrid.errors import AccuracyError, AccuracyWarning, LimitError, QueryError, quote, warn
 from hybrid.methods.base import Method
@@ -24,8 +23,9 @@ from hybrid.passage.policies.settling import passage_of
 from hybrid.passage.reduction import Passage
 from hybrid.results.notebook import distribution_html
 from hybrid.results.outcomes import LEAST_DIVISOR, Arrival, passages
-from hybrid.results.plots import missing_in_words
-from hybrid.results.signed import chance_below_zero, signed_range
+from hybrid.results.plots import draw_distribution, missing_in_words
+from hybrid.results.signed import signed_range
+from hybrid.results.tables import columns_of
 from hybrid.runtime.arguments import (
     checked_horizon,
     checked_numbers,
@@ -41,9 +41,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
-
-
-_FRAME_POINTS = 401
 
 
 class RewardDistribution:
@@ -670,20 +667,6 @@ class RewardDistribution:
             return 0.0, self._shown_horizon(horizon, level)
         return signed_range(self, self._horizon if horizon is None else horizon, level)
 
-    @limited
-    def _columns(self, horizon: float | None = None) -> dict[str, Array]:
-        """The columns of `to_frame`, for callers that do not need pandas."""
-        start, end = self._shown_range(horizon, 0.999)
-        if (points := self._atoms(start, end)) is None:
-            return self._binned(start, end, _FRAME_POINTS)
-        solver = self._solver
-        if not solver.is_lattice:
-            points = np.union1d(points, np.linspace(start, end, _FRAME_POINTS))
-        columns = {"total": points, "pmf": self.pmf(points)}
-        if not solver.is_lattice:
-            columns["pdf"] = self.pdf(points)
-        return columns | {"cdf": self.cdf(points), "sf": self.sf(points)}
-
     def _atoms(self, start: float, end: float) -> Array | None:
         """The totals from `start` to `end` that may have mass; None if too many to list."""
         try:
@@ -692,12 +675,6 @@ class RewardDistribution:
             if self._solver.has_fine_lattice:
                 return None
             raise
-
-    def _binned(self, start: float, end: float, count: int) -> dict[str, Array]:
-        """A table on an even grid, in which `pmf` is the mass since the point before."""
-        points = np.linspace(start, end, count)
-        cdf = np.maximum.accumulate(self.cdf(points))
-        return {"total": points, "pmf": np.diff(cdf, prepend=0), "cdf": cdf, "sf": 1 - cdf}
 
     def to_frame(self, horizon: float | None = None) -> pd.DataFrame:
         """The distribution as a pandas table.
@@ -722,7 +699,7 @@ class RewardDistribution:
         """
         import pandas as pd
 
-        return pd.DataFrame(self._columns(horizon))
+        return pd.DataFrame(columns_of(self, horizon))
 
     @limited
     def plot(
@@ -736,6 +713,9 @@ class RewardDistribution:
         **style: Any,
     ) -> Axes:
         """Draw the distribution with Matplotlib.
+
+        A curve is worked out only as closely as the picture shows it, and an `AccuracyWarning` says
+        if its error could be seen.
 
         Args:
             kind: `"pmf"`, `"pdf"`, `"cdf"`, `"sf"` (or `"survival"`) or `"hazard"`. The first two
@@ -758,18 +738,8 @@ class RewardDistribution:
             >>> ax.get_xlabel()
             'total reward, r'
         """
-        start, end = self._shown_range(horizon, shown_share(log))
-        question = self._question
-        names = question.record.reward_label(question.reward), question.model.name, self._given
-        below_zero = None
-        if self._passage.is_signed:
-            below_zero = chance_below_zero(self)
-            # A margin shows the jump at the least total.
-            start -= max(float(self._passage.step or 0), 0.02 * (end - start))
-        atoms = functools.partial(self._atoms, start)
-        subject = Subject(self, self._solver.is_lattice, atoms, *names, below_zero, self._missing)
         levels = checked_probabilities(quantiles).ravel()
-        return draw_total(subject, kind, ax, end, log, levels, style, start)
+        return draw_distribution(self, kind, ax, horizon, log, levels, style)
 
     def _repr_html_(self) -> str:
         return distribution_html(self)

@@ -1,21 +1,36 @@
-"""Plots of samples, comparisons and sweeps."""
+"""Plots of distributions, samples, comparisons and sweeps."""
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybrid.display.curves import KINDS, NEVER, chance_text, label_axes, total_text
+from hybrid.display.curves import (
+    KINDS,
+    NEVER,
+    Subject,
+    chance_text,
+    draw_total,
+    label_axes,
+    note_later,
+    shown_share,
+)
 from hybrid.display.figures import as_text, axes_for
-from hybrid.display.framing import add_note, arrange
+from hybrid.display.framing import arrange
 from hybrid.display.keys import legend_beside
+from hybrid.display.notes import add_note
+from hybrid.errors import AccuracyWarning, collected_warnings
+from hybrid.results.rough import RoughCurves
+from hybrid.results.signed import chance_below_zero
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from hybrid.passage.question import Question
+    from hybrid.results.distribution import RewardDistribution
 
 _BAND_STYLE: dict[str, Any] = {"color": "0.4", "linewidth": 1}
 
@@ -26,7 +41,36 @@ def missing_in_words(question: Question) -> str:
     return NEVER if steps is None else f"not there in {steps:,} step{'s' * (steps != 1)}"
 
 
+def draw_distribution(
+    total: RewardDistribution,
+    kind: str | None,
+    ax: Axes | None,
+    horizon: float | None,
+    log: bool,
+    levels: Array,
+    style: dict[str, Any],
+) -> Axes:
+    """Draw `total`. The arguments are those of `RewardDistribution.plot`."""
+    with collected_warnings(AccuracyWarning):  # A plot is right wherever it ends.
+        start, end = total._shown_range(horizon, shown_share(kind, log, total._passage.is_signed))
+    question, curves = total._question, RoughCurves(total, kind, log)
+    names = question.record.reward_label(question.reward), question.model.name, total._given
+    below_zero = None
+    if total._passage.is_signed:
+        below_zero = chance_below_zero(total)
+        # A margin shows the jump at the least total.
+        start -= max(float(total._passage.step or 0), 0.02 * (end - start))
+    atoms = functools.partial(total._atoms, start)
+    subject = Subject(curves, total._solver.is_lattice, atoms, *names, below_zero, total._missing)
+    ax = draw_total(subject, kind, ax, end, log, levels, style, start)
+    curves.check()
+    return ax
+
+
 def _frame_cdf(question: Question, ax: Axes) -> None:
+    from hybrid.display.ticks import tick_totals
+
+    tick_totals(ax, is_whole=False)
     reward = question.record.reward_label(question.reward)
     label_axes(ax, reward, KINDS["cdf"], question.model.name)
     arrange(ax, is_cumulative=True)
@@ -51,9 +95,9 @@ def draw_band(
     ax.fill_between(points, *band, step="post", color=color, alpha=0.25, linewidth=0)
     for words, share in zip((missing_in_words(question), "runs cut short"), unseen, strict=True):
         if share:
-            add_note(ax, f"{words}: {chance_text(share)}", color)
+            add_note(ax, f"{words}:", chance_text(share), color, style["label"])
     if any(unseen) and (later := 1 - sum(unseen) - cdf[-1]) > 1e-9:
-        add_note(ax, f"arrives beyond {total_text(points[-1])}: {chance_text(later)}", color)
+        note_later(ax, points[-1], later, color, style["label"])
     _frame_cdf(question, ax)
     return ax
 

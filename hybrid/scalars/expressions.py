@@ -199,6 +199,8 @@ def spell(scalar: Scalar, context: int = 0) -> str:
         return scalar.head
     elif scalar.head in FUNCTIONS:
         return f"{scalar.head}({spell(scalar.operands[0])})"
+    elif scalar.head == "-" and scalar.operands[0] == 0:  # This is how the reader holds `-x`.
+        precedence, text = 1, f"-{spell(scalar.operands[1], 3)}"
     else:
         precedence = _PRECEDENCE[scalar.head]
         left = spell(scalar.operands[0], precedence + (scalar.head == "**"))

@@ -8,6 +8,7 @@ from hybrid.display.curves import KINDS
 from hybrid.model.model import Model
 from hybrid.queries import solve as numerical
 from hybrid.results import summary
+from hybrid.results.tables import columns_of
 from hybrid.runtime.arguments import checked_probabilities
 from smrm.cli import output
 from smrm.cli.common import (
@@ -76,7 +77,7 @@ def solve(
         if total.info.horizon:
             click.echo("\n" + summary.footnote(total.info, found.is_signed))
     if table:
-        columns = total._columns()
+        columns = columns_of(total)
         output.write_table(
             table, columns, zip(*(each.tolist() for each in columns.values()), strict=True)
         )

@@ -40,6 +40,7 @@ class ContinuousSolver(Solver):
     """Answers questions about a continuous or mixed total, by trying estimators in turn."""
 
     is_lattice = False
+    has_rough = True
 
     def __init__(self, problem: ContinuousProblem, estimators: Sequence[Estimator]) -> None:
         self.problem, self.estimators, self.request = problem, estimators, problem.request
@@ -237,6 +238,9 @@ class ContinuousSolver(Solver):
         misses = self.request.moments.miss_probability if with_misses else 0.0
         accuracy = accuracy._replace(is_divisor=accuracy.is_divisor and misses < 1e-3)
         return misses + np.maximum(self._answer(Curve.TAIL, r, accuracy).value, 0)
+
+    def rough(self, curve: str, r: Array, aim: float) -> Estimate:
+        return self._values(Curve[curve.upper()], r, aim)
 
     def excess(self, r: float, accuracy: RelativeAccuracy) -> float:
         if (direct := self.estimators[0].excess(r)) is not None:

@@ -38,6 +38,7 @@ class SignedContinuousSolver(Solver):
     """Answers questions about a continuous or mixed total that can be negative."""
 
     is_lattice = False
+    has_rough = True
 
     def __init__(self, request: Request) -> None:
         self.request, self._goal = request, request.tol or DEFAULT_AIM
@@ -205,6 +206,10 @@ class SignedContinuousSolver(Solver):
         misses = self.request.moments.miss_probability if with_misses else 0.0
         accuracy = accuracy._replace(is_divisor=accuracy.is_divisor and misses < 1e-3)
         return misses + self._answer("tail", r, accuracy).value
+
+    def rough(self, curve: str, r: Array, aim: float) -> Estimate:
+        aim = min(aim / max(self._reach, 1e-300), 1e-4)
+        return self._estimate("density" if curve == "pdf" else curve, r, aim)
 
     def excess(self, r: float, accuracy: RelativeAccuracy) -> float:
         if r >= self._ends[1]:

@@ -32,6 +32,7 @@ def texts_in(svg):
         ("pmf({-1.23456: 1/3, 12345.6: 2/3})", "pmf({-1.23: 1/3, 12346: 2/3})"),
         ("x1234 / 3 * sqrt(2)", "x1234 / 3 * 1.41"),
         ("gamma(mean=2.71828, sd=1.2345e-9)", "gamma(mean=2.72, sd=1.23e-9)"),
+        (smrm.dist.normal("-m", "2 * -(a + b)"), "normal(-m, 2 * (-(a + b)))"),
         ("a law in words", "a law in words"),
     ],
 )
@@ -70,6 +71,7 @@ def test_no_arrow_crosses_a_state_and_no_text_covers_another(name):
         assert any(abs(p - q) >= (u + v) / 2 for p, q, u, v in sizes)
 
 
+@pytest.mark.filterwarnings("ignore:No installed font")
 @pytest.mark.parametrize("inches", [1.5, 9])
 def test_text_fits_its_box_at_any_size(inches):
     model = smrm.Model([("a rather long name", "病院", 1, 2)])
