@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, wraps
 from numbers import Real
 from typing import Any, TypeVar
@@ -22,6 +23,26 @@ DEFAULT_OPERATIONS = 3e11
 
 
 @dataclass(frozen=True)
+class Deadline:
+    """So many `seconds` of the process's processor time, from the moment that this is made.
+
+    The limit on operations holds for each piece of work, by its estimate. A deadline holds for all
+    the pieces together, by the clock.
+    """
+
+    seconds: float
+    began: float = field(default_factory=time.process_time)
+
+    def check(self) -> None:
+        """Raise a `LimitError` if the time is up."""
+        if time.process_time() - self.began >= self.seconds:
+            raise LimitError(
+                f"It takes more than the {self.seconds:.3g} seconds that it is allowed. "
+                "For more time, raise smrm.options(max_operations=...)."
+            )
+
+
+@dataclass(frozen=True)
 class Limits:
     """The most threads, memory and operations that work may use.
 
@@ -31,6 +52,13 @@ class Limits:
     threads: int
     max_bytes: float
     max_operations: float
+    deadline: Deadline | None = None
+    """It is checked before each piece of work, and whenever one reports its progress."""
+
+    def check_deadline(self) -> None:
+        """Raise a `LimitError` if there is a deadline, and it has passed."""
+        if self.deadline:
+            self.deadline.check()
 
     def allow(self, *, operations: float = 0, memory: float = 0) -> bool:
         """Whether work with these estimates is within the limits."""
@@ -42,6 +70,7 @@ class Limits:
         `work` names the job and `remedy` says how to shrink it. Each begins a sentence of the
         message.
         """
+        self.check_deadline()
         if memory > self.max_bytes:
             raise LimitError(
                 f"{work} would need about {memory / 1e9:.3g} GB, and the limit is "

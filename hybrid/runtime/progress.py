@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 
 from hybrid.errors import QueryError, quote
+from hybrid.runtime.limits import current_limits
 from numeric.arrays import Tick
 
 Progress: TypeAlias = bool | Callable[[float], object] | None
@@ -26,8 +27,24 @@ def checked_progress(progress: Any) -> Progress:
 def ticking(progress: Progress, title: str) -> Iterator[Tick]:
     """Yield a function for a piece of work to call with the fraction of it that is done.
 
-    A bar appears only once the work has run for half a second.
+    The function raises a `LimitError` once the deadline of the current limits has passed.
     """
+    deadline = current_limits().deadline
+    with _showing(progress, title) as show:
+        if deadline is None:
+            yield show
+            return
+
+        def tick(fraction: float) -> None:
+            deadline.check()
+            show(fraction)
+
+        yield tick
+
+
+@contextmanager
+def _showing(progress: Progress, title: str) -> Iterator[Tick]:
+    """A bar appears only once the work has run for half a second."""
     if callable(progress):
         yield progress  # type: ignore[misc]
         return
