@@ -127,14 +127,24 @@ class Validation:
         for row in (each for each in self.rows if each.engine not in folded):
             figures = (row.deviation, row.allowance, row.mean_deviation, row.mean_allowance)
             cells = ["" if each is None else f"{each:.1e}" for each in figures]
+            if not self._compares_cdf(row.engine):
+                cells[:2] = "", ""
             ran = [*cells, f"{row.seconds:.2f}", "ok" if row.ok else "FAILS"]
             lines.append([row.engine, *([row.reason] if row.reason else ran)])
         return [*lines, ["not applicable", ", ".join(folded)]] if folded else lines
+
+    def _compares_cdf(self, engine: str) -> bool:
+        """Whether this engine and some other gave the cdf at the same total."""
+        has_cdf = {name: ~np.isnan(each.cdf) for name, each in self._answers.items()}
+        own = has_cdf.pop(engine, False)
+        return any((own & other).any() for other in has_cdf.values())
 
     def _verdict(self) -> str:
         if len(self._answers) < 2:
             return "Not confirmed: fewer than two engines ran."
         verb = "agree" if self.ok else "do NOT all agree"
+        if not any(map(self._compares_cdf, self._answers)):
+            return f"{len(self._answers)} engines {verb} on the mean. No two gave the cdf."
         return f"{len(self._answers)} engines {verb}, on totals up to {self.horizon:.6g}."
 
     def __repr__(self) -> str:
