@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,7 +12,9 @@ import sympy
 from scipy import stats
 
 import smrm
-from validation.report import parts
+from hybrid.runtime.limits import Deadline, current_limits, in_force
+from hybrid.runtime.progress import ticking
+from validation.report import blocks, over_time, parts, policies
 from validation.report.lead import chance_in_words
 from validation.report.lookup import tabulate
 from validation.report.mathml import cases_of
@@ -23,7 +26,14 @@ NAMES = ["<b>x</b>", "</script>", "{{ x }}", "$a_1$", "&amp;", '"q"', "\\N", "{a
 @pytest.fixture
 def unplotted(monkeypatch):
     """Leaves out Matplotlib's pictures, which are slow. The browser's test has them."""
-    monkeypatch.setattr(parts, "picture", lambda draw, caption, size=None: parts.Text(caption))
+    for module in (parts, over_time, policies):
+        monkeypatch.setattr(module, "picture", lambda draw, caption, size=None: parts.Text(caption))
+
+
+@pytest.fixture
+def unchecked(monkeypatch):
+    """Leaves out the cross-check, for the tests of other parts."""
+    monkeypatch.setattr(parts, "check_part", lambda *arguments: (parts.Part(""), None))
 
 
 def text_of(path):
@@ -59,12 +69,11 @@ def test_names_stay_text_and_the_parts_come_in_order(tmp_path, unplotted):
     source, text = path.read_text(encoding="utf-8"), text_of(path)
     assert all(text.count(f"|{name}|") >= 3 for name in NAMES)  # the drawing, and two rows
     assert not re.search("<b>|<i>|<img src=x", source) and source.count("</script>") == 2
-    assert "The total is 8 on average" in text
+    assert "The total is always 8." in text
     assert re.findall("<h2>(.*)</h2>", html.unescape(source)) == [
         "The chance of keeping a budget",
         "The model",
         "Quantiles and outcomes",
-        "The distribution",
         "The closed form",
         "Over time",
         "The cross-check",
@@ -83,6 +92,68 @@ def test_a_decision_model_shows_its_policies(tmp_path, unplotted, run):
     assert re.search(
         r"least mean\|.*\|bold\|.*The policy of.*\|safe\|", text_of(tmp_path / "r.html"), re.S
     )
+
+
+CYCLE = [("up", "run", "down", 1, "exponential(1/9)"), ("up", "idle", "down", 1, 20)]
+CYCLE += [("down", "fix", "up", 1, "exponential(1)")]
+
+
+def test_a_policy_gives_a_closed_form_and_a_timeline(tmp_path, unplotted, unchecked):
+    model = smrm.DecisionModel(CYCLE, target="up", unit="days")
+    text = text_of(smrm.report(model, tmp_path / "r.html", "down", start="up"))
+    assert "These formulas hold under the policy" in text and "Times are in days." in text
+    assert "|share of time in up||0.9|" in text  # 9 days up for each day down
+    assert float(re.search(r"error of these figures is about (\S+)\. ", text)[1]) < 1e-12
+
+
+def test_a_timeline_needs_the_actions_after_the_target(tmp_path, unplotted, unchecked):
+    model = smrm.DecisionModel([*CYCLE, ("down", "wait", "up", 1, 5)], target="down")
+    text = text_of(smrm.report(model, tmp_path / "r.html"))
+    assert "does not say which actions" in text and "share of time" not in text
+
+
+def test_a_timeline_with_no_clock_counts_steps(tmp_path, unplotted, unchecked):
+    rows = [("a", "b", 1, {"x": 1, "y": 3}), ("b", "a", 1, {"x": 7, "y": 0})]
+    text = text_of(smrm.report(smrm.Model(rows), tmp_path / "r.html", "b", reward="y"))
+    assert "unit of steps" in text and "|rate of x||4|" in text
+
+
+def test_the_curves_end_at_the_last_quantile_within_the_limits(tmp_path, unplotted, unchecked):
+    model = smrm.Model([("a", "a", 0.9999, 1), ("a", "b", 0.0001, 1)], target="b")
+    with smrm.options(max_bytes=3e5):
+        text = text_of(smrm.report(model, tmp_path / "r.html"))
+    assert f"The chart ends at {stats.geom(1e-4).ppf(0.05):.0f}, since" in text
+    assert "|The total is 10,000 on average.|" in text and "|probability|" in text
+
+
+def test_a_variance_that_underflows_is_no_constant_total(tmp_path, unplotted, unchecked):
+    model = smrm.Model([("a", "b", 0.5, 1e-200), ("a", "b", 0.5, 2e-200)], target="b")
+    assert "always" not in text_of(smrm.report(model, tmp_path / "r.html"))
+
+
+def test_a_deadline_stops_work_before_it_starts_and_while_it_runs():
+    total = smrm.solve(smrm.Model(RETRY), "b")
+    with in_force(replace(current_limits(), deadline=Deadline(0))):
+        with pytest.raises(smrm.LimitError, match="more than the 0 seconds"):
+            total.cdf(3)
+        with pytest.raises(smrm.LimitError), ticking(False, "Work") as tick:
+            tick(0.5)
+    assert total.cdf(3) == 0.875
+
+
+def test_a_page_is_written_when_every_step_runs_out_of_time(tmp_path, unplotted, monkeypatch):
+    monkeypatch.setattr(blocks, "_SECONDS", 0.0)
+    for model in (smrm.Model(RETRY, target="b"), smrm.DecisionModel(CYCLE, target="down")):
+        text = text_of(smrm.report(model, tmp_path / "r.html", at=[3]))
+        assert "seconds that it is allowed" in text and "|probability|" in text
+
+
+def test_a_mean_is_not_shown_as_a_check_of_the_cdf():
+    checked = smrm.validate(smrm.Model(RETRY), "b", runs=100)
+    exact, direct = checked._answers["exact"], checked._answers["recurrence"]
+    answers = {"exact": exact._replace(cdf=exact.cdf * np.nan), "recurrence": direct}
+    text = str(replace(checked, rows=checked.rows[:2], _answers=answers))
+    assert "agree on the mean" in text and len(re.findall(r"\de[+-]\d", text)) == 4
 
 
 def test_parts_past_the_limits_say_so(tmp_path, unplotted, run):

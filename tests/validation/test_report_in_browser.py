@@ -90,5 +90,7 @@ def test_the_control_agrees_with_solve(browser, tmp_path, rows, readings):
         "document.images.length == 2 && [...document.images].every(x => x.naturalWidth)"
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    widths = "[...document.querySelectorAll('.scrolls')].map(x => x.scrollWidth - x.clientWidth)"
+    assert not any(page.evaluate(widths))  # the drawing, the formulas and the tables all fit
     assert not problems
     assert [each for each in requests if not each.startswith("data:")] == [address]

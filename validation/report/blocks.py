@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import base64
 import contextlib
-import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
-from hybrid.display.fonts import save_figure
+from hybrid.display.figures import picture_uri
 from hybrid.errors import Error
-from hybrid.runtime.limits import current_limits, in_force
+from hybrid.runtime.limits import DEFAULT_OPERATIONS, Deadline, current_limits, in_force
 
 if TYPE_CHECKING:
     from markupsafe import Markup
@@ -19,6 +18,13 @@ if TYPE_CHECKING:
 
     from validation.report.chart import Chart
     from validation.report.lookup import Lookup
+
+NUMERICAL_SHARE = 0.03
+"""The share of the limit on work for a plot or a table: by default, a few seconds."""
+_SECONDS = 15.0
+"""The processor time for one step of a report, under the default limits."""
+_LEAST_SCALE = 0.6
+"""How far a drawing may shrink. Its captions are then about 7 pixels high."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,11 @@ class Drawing:
 
     kind: ClassVar[str] = "drawing"
     svg: Markup
+
+    @property
+    def least_width(self) -> int:
+        """The width in points below which it would not be legible, and so scrolls instead."""
+        return round(_LEAST_SCALE * float(re.findall(r' width="([\d.]+)pt"', self.svg)[0]))
 
 
 @dataclass(frozen=True)
@@ -103,23 +114,24 @@ class Part:
 
 
 def share_of_work(share: float) -> contextlib.AbstractContextManager:
-    """Lower the limit on work in proportion, so that `options` still scales it."""
+    """Lower the limit on work in proportion, and set a deadline. `options` still scales both.
+
+    A lower limit does not shorten the deadline, which must leave time to load and compile code.
+    """
     limits = current_limits()
-    return in_force(replace(limits, max_operations=share * limits.max_operations))
+    deadline = Deadline(_SECONDS * max(1.0, limits.max_operations / DEFAULT_OPERATIONS))
+    return in_force(
+        replace(limits, max_operations=share * limits.max_operations, deadline=deadline)
+    )
 
 
 def picture(
     draw: Callable[[Axes], object], caption: str, size: tuple[float, float] | None = None
 ) -> Picture:
     """What `draw` draws. With a `size` in inches, it has a row of the page to itself."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
-    figure, content = Figure(figsize=size or (4.8, 3.2), layout="constrained"), io.BytesIO()
-    ax = figure.subplots()
-    draw(ax)
-    ax.set_title("")
-    with rc_context({"svg.hashsalt": "smrm"}):
-        save_figure(figure, content, "svg", metadata={"Date": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
-    return Picture(source, caption, size is not None)
+    def untitled(ax: Axes) -> None:
+        draw(ax)
+        ax.set_title("")
+
+    return Picture(picture_uri(untitled, size or (4.8, 3.2), "svg"), caption, size is not None)

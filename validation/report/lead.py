@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from hybrid.results.distribution import RewardDistribution
 from hybrid.results.outcomes import LEAST_DIVISOR
 from hybrid.results.summary import Summary, number, within_limits
+from validation.report.figures import is_constant
 
 _DIGITS = 4
 
@@ -22,29 +23,34 @@ def lead(total: RewardDistribution, found: Summary, at: dict[str, float]) -> str
         return "The target is never reached from this start."
     sentences = []
     for key, budget in list(at.items())[:1]:
-        if found.cdf[key] is not None and math.isfinite(budget):
-            text = chance_in_words(*total.cdf_bounds(budget))
+        is_known = found.cdf[key] is not None and math.isfinite(budget)
+        if is_known and (bounds := within_limits(total.cdf_bounds, budget)):
+            text = chance_in_words(*bounds)
             sentences.append(
                 f"The probability of arriving with a total of at most {key}"
                 f"{f' {unit}' if unit else ''} is {text}."
             )
-    mean, subject, given = found.mean, "The total", total
+    mean, subject = found.mean, "The total"
+    median, late = found.quantiles["0.5"], found.quantiles["0.95"]
     if reach is not None and not total._is_certain:
         sentences.append(f"The target is reached with probability {number(reach, _DIGITS)}.")
         if reach <= LEAST_DIVISOR:
             return " ".join(sentences)
         mean, subject, given = found.conditional_mean, "If it is, the total", total.conditional()
-    median, late = (within_limits(given.ppf, level) for level in (0.5, 0.95))
+        median, late = (within_limits(given.ppf, level) for level in (0.5, 0.95))
+    elif mean is not None and is_constant(total, found):
+        return " ".join([*sentences, f"The total is always {amount(mean)}."])
     clauses = []
     if mean is not None and math.isfinite(mean):
         clauses.append(f"is {amount(mean)} on average")
     elif mean is not None:
         clauses.append("has no finite mean")
-    if median is not None and late is not None:
+    if median is not None:
         clauses.append(f"has a median of {amount(median)}")
+    if late is not None:
         clauses.append(f"stays within {amount(late)} in at least 95% of cases")
     if clauses:
-        listed = ", ".join(clauses[:-1]) + ", and " * (len(clauses) > 1) + clauses[-1]
+        listed = " and ".join(clauses) if len(clauses) < 3 else "{}, {}, and {}".format(*clauses)
         sentences.append(f"{subject} {listed}.")
     return " ".join(sentences) or "The answer is beyond the limits on work."
 

@@ -53,15 +53,22 @@ class Lookup:
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
 
 
-def tabulate(total: RewardDistribution, budgets: list[float]) -> Lookup:
-    """The table of a distribution. It holds the `budgets`, where they are within the limits."""
-    start, end = total._shown_range(None, _SHOWN_SHARE)
+def tabulate(
+    total: RewardDistribution, budgets: list[float], horizon: float | None = None
+) -> Lookup:
+    """The table of a distribution. It holds the `budgets`, where they are within the limits.
+
+    A `horizon` is the largest total that is known to be within them, and the table ends there.
+    """
+    start, end = total._shown_range(horizon, _SHOWN_SHARE)
     end = end if end > start else start + 1.0
-    start, end = _widened(total, start, end)
+    if horizon is None:
+        start, end = _widened(total, start, end)
     found: dict[float, tuple[float, float, float]] = {}
 
     def add(points: Array, are_atoms: bool = False) -> None:
-        if len(points := np.setdiff1d(points[np.isfinite(points)], list(found))):
+        points = np.unique(points[np.isfinite(points)])
+        if len(points := points if are_atoms else np.setdiff1d(points, list(found))):
             low, high = total.cdf_bounds(points)
             # A mass is a difference of two values of the cdf, so it has twice their error.
             jumps = np.maximum(total.pmf(points) - (high - low), 0) if are_atoms else 0
@@ -86,15 +93,16 @@ def tabulate(total: RewardDistribution, budgets: list[float]) -> Lookup:
         listed.append((start, end))
     add(np.array([start, end]))
     width, is_signed = end - start, total._passage.is_signed
-    beyond = [(end, end + (_FARTHER - 1) * width)]
+    beyond = [(end, end + (_FARTHER - 1) * width)] * (horizon is None)
     beyond += [(start - (_FARTHER - 1) * width, start)] * is_signed
+    for budget in budgets:
+        with contextlib.suppress(LimitError, AccuracyError):
+            add(np.array([budget]))
+    reach = total.cdf_bounds(math.inf)
     for first, last in beyond:
         with contextlib.suppress(LimitError, AccuracyError):  # the page then gives a bound there
             if cover(first, last, _FAR_POINTS) is not None:
                 listed.append((first, last))
-    for budget in budgets:
-        with contextlib.suppress(LimitError, AccuracyError):
-            add(np.array([budget]))
 
     def columns() -> tuple[Array, Array, Array, Array]:
         totals = np.array(sorted(found))
@@ -112,7 +120,7 @@ def tabulate(total: RewardDistribution, budgets: list[float]) -> Lookup:
             if not is_steep.any() or time.thread_time() > deadline:
                 break
             add(np.array(list(map(_between, totals[:-1][is_steep], totals[1:][is_steep]))))
-    return Lookup(*columns(), total.cdf_bounds(math.inf), is_signed, (start, end))
+    return Lookup(*columns(), reach, is_signed, (start, end))
 
 
 def _widened(total: RewardDistribution, start: float, end: float) -> tuple[float, float]:

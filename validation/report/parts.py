@@ -11,41 +11,57 @@ import numpy as np
 from markupsafe import Markup
 from sympy import Heaviside, KroneckerDelta
 
-from hybrid.decisions.optimum import Optimum
 from hybrid.errors import LimitError
 from hybrid.exact.forms import short_forms
 from hybrid.exact.solve import solve_exact
 from hybrid.formats import tabulation
 from hybrid.model.base import BaseModel, record_of
 from hybrid.model.drawing import model_svg
-from hybrid.model.model import Model
 from hybrid.passage.question import Question
 from hybrid.results import summary
 from hybrid.results.distribution import RewardDistribution
 from hybrid.scalars.expressions import spell
-from hybrid.timeline import summary as long_run
-from hybrid.timeline.timeline import timeline
-from validation.report.blocks import Control, Drawing, Formula, Part, Table, Text, picture
+from validation.report.blocks import (
+    NUMERICAL_SHARE,
+    Control,
+    Drawing,
+    Formula,
+    Part,
+    Table,
+    Text,
+    picture,
+)
 from validation.report.chart import chart_of
+from validation.report.figures import affordable_horizon, is_constant
 from validation.report.lookup import tabulate
 from validation.report.mathml import cases_of
+from validation.report.policies import Followed
 from validation.validate import Validation, validate
 
-_NUMERICAL_SHARE, _EXACT_SHARE, _CHECK_SHARE = 0.03, 0.2, 0.3
+_EXACT_SHARE, _CHECK_SHARE = 0.2, 0.3
 """The shares of the limit on work. Under the default limit, each comes to a few seconds."""
 _MOST_TRANSITIONS = 500
-_WIDE = (7.0, 3.4)
+_FIRST_POINTS = 1000
 
 
-def control_part(total: RewardDistribution, at: dict[str, float]) -> Part:
+def control_part(total: RewardDistribution, found: summary.Summary, at: dict[str, float]) -> Part:
     part, question = Part("The chance of keeping a budget"), total._question
-    with part.attempt("The chart", _NUMERICAL_SHARE):
-        table = tabulate(total, list(at.values()))
+    with part.attempt("The chart", NUMERICAL_SHARE):
+        horizon = affordable_horizon(found, at)
+        table = tabulate(total, [r for key, r in at.items() if found.cdf[key] is not None], horizon)
         usual = table.totals[np.argmax(table.high >= 0.95 * table.high[-1])]
         budget = next((each for each in at.values() if math.isfinite(each)), float(usual))
         label = question.record.reward_label(question.reward)
         part.blocks.append(Control(table, chart_of(table), label, budget))
+        part.blocks += _cut_short("The chart ends", horizon)
     return part
+
+
+def _cut_short(opening: str, horizon: float | None) -> list[Text]:
+    if horizon is None:
+        return []
+    words = f"{opening} at {summary.number(horizon)}, since larger totals are beyond the limit."
+    return [Text(words, "omitted")]
 
 
 def drawing_part(question: Question) -> Part:
@@ -55,18 +71,6 @@ def drawing_part(question: Question) -> Part:
         record = replace(question.record, target=target, start=question.start)
         part.blocks.append(Drawing(Markup(model_svg(record))))
     return part
-
-
-def policy_blocks(part: Part, best: Optimum) -> None:
-    """Add one optimum to the part: its value, its rules, and a plot if they need one."""
-    policy, figures = best.policy, best._rows()
-    part.blocks.append(Text(f"The policy of {best._optimizer.goal.label}", "heading"))
-    rules, caption = policy._table()
-    part.blocks += [Table(figures), Table(rules[1:], rules[0], caption)]
-    if policy.depends_on_spending:
-        with part.attempt("The plot of this policy", _NUMERICAL_SHARE):
-            words = "The action to take, by the state and what has been spent."
-            part.blocks.append(picture(policy.plot, words, policy._figure_size))
 
 
 def figures_part(found: summary.Summary) -> Part:
@@ -84,55 +88,64 @@ def figures_part(found: summary.Summary) -> Part:
     return part
 
 
-def plots_part(total: RewardDistribution) -> Part:
+def plots_part(total: RewardDistribution, found: summary.Summary, at: dict[str, float]) -> Part:
+    """The plots. The part is empty if no path arrives, or all arrive with one total."""
     part = Part("The distribution")
+    if not total._passage.can_arrive or is_constant(total, found):
+        return part
+    with part.attempt("Each plot"):
+        horizon = affordable_horizon(found, at)
+    if part.blocks:
+        return part
     for name, kind, is_log, caption in (
         ("distribution", None, False, "How likely each total is."),
         ("tail", "sf", True, "The chance of exceeding each total, on a logarithmic scale."),
     ):
-        with part.attempt(f"The plot of the {name}", _NUMERICAL_SHARE):
-            if is_log and total.std() == 0:  # a constant total has no tail
-                continue
-            part.blocks.append(picture(partial(total.plot, kind, log=is_log), caption))
+        with part.attempt(f"The plot of the {name}", NUMERICAL_SHARE):
+            draw = partial(total.plot, kind, log=is_log, horizon=horizon)
+            part.blocks.append(picture(draw, caption))
+    if len(part.omissions) < 2:
+        part.blocks += _cut_short("The plots end", horizon)
     return part
 
 
-def formulas_part(model: Model, asked: dict[str, Any]) -> Part:
+def formulas_part(model: Any, asked: dict[str, Any], followed: Followed | None) -> Part:
     part = Part("The closed form")
     with part.attempt("The closed form", _EXACT_SHARE):
-        for form in short_forms(solve_exact(model, **asked)):
+        for form in short_forms(solve_exact(followed.chain() if followed else model, **asked)):
             note = form.note
             if form.expression.has(Heaviside, KroneckerDelta):
                 note += " A condition in square brackets is 1 where it holds, and otherwise 0."
             part.blocks.append(Formula(form.title, form.left, cases_of(form.expression), note))
     if not part.blocks:
         part.blocks.append(Text("No short closed form was found.", "note"))
+    elif followed and not part.omissions:
+        part.blocks.insert(0, Text("These formulas hold under the policy of the least mean."))
     return part
 
 
-def timeline_part(model: Model, question: Question, start: Any) -> Part:
-    """The process over time. The part is empty unless a transition leaves the target."""
-    part, table = Part("Over time"), question.record.table
-    if not (question.target[table.source] & (table.source != table.destination)).any():
-        return part
-    with part.attempt("The timeline", _NUMERICAL_SHARE):
-        line = timeline(model, start=start, progress=False)
-        part.blocks.append(Text("The process goes on after it has reached the target."))
-        part.blocks.append(Table(long_run._rows(line), caption=long_run._heading(line)))
-        words = "The probability of being in each state, over time."
-        part.blocks.append(picture(lambda ax: line.plot(ax=ax), words, _WIDE))
-    return part
-
-
-def check_part(model: Any, asked: dict[str, Any]) -> tuple[Part, Validation | None]:
-    part, found = Part("The cross-check"), None
+def check_part(
+    total: RewardDistribution,
+    model: Any,
+    asked: dict[str, Any],
+    found: summary.Summary,
+    at: dict[str, float],
+) -> tuple[Part, Validation | None]:
+    part, checked = Part("The cross-check"), None
+    try:
+        horizon = affordable_horizon(found, at)
+    except LimitError:  # the means can still be compared, and so can the start of the curves
+        horizon = float(_FIRST_POINTS * step) if (step := total._passage.step) else 1.0
     with part.attempt("The cross-check", _CHECK_SHARE):
-        found = validate(model, **asked)
-        header, *rows = found._cells()
+        checked = validate(model, **asked, horizon=horizon)
+        # The seconds say nothing of the answer, and would make each page differ from the last.
+        cells = checked._cells()
+        timed = cells[0].index("seconds")
+        header, *rows = (row[:timed] + row[timed + 1 :] for row in cells)
         words = "Each engine is compared with the most accurate of the others, and may differ "
         words += "from it by the sum of their stated errors."
-        part.blocks += [Text(found._verdict()), Table(rows, header), Text(words, "note")]
-    return part, found
+        part.blocks += [Text(checked._verdict()), Table(rows, header), Text(words, "note")]
+    return part, checked
 
 
 def table_part(model: BaseModel) -> Part:
@@ -146,6 +159,8 @@ def table_part(model: BaseModel) -> Part:
         header, *rows = tabulation.cells_of(model, str, {}, tabulation.reward_or_object)
         cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
         part.blocks.append(Table(cells, list(map(str, header))))
+        if record.unit:
+            part.blocks.append(Text(f"Times are in {record.unit}.", "note"))
     if values := record.parameters.items():
         listed = [(name, "no value" if x is None else spell(x)) for name, x in values]
         part.blocks.append(Table(listed, ("parameter", "value")))

@@ -30,14 +30,14 @@ from hybrid.runtime.arguments import checked_numbers
 from hybrid.runtime.blas import one_blas_thread
 from validation.report import parts
 from validation.report.blocks import Part, Text, share_of_work
-from validation.report.lead import chance_in_words, lead
+from validation.report.figures import FIGURES_SHARE, main_figures
+from validation.report.lead import lead
+from validation.report.over_time import timeline_part
 from validation.report.page import Page, rendered
+from validation.report.policies import Followed, add_best_chances, add_policy
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-_FIGURES_SHARE = 0.1
-"""The share of the limit on work for each of the main figures."""
 
 
 def report(
@@ -54,7 +54,8 @@ def report(
     The page has the answer in a sentence, a cdf that a reader can move along, the model's drawing,
     quantiles, plots, a short closed form if there is one, the timeline if the process goes on, a
     cross-check and the model's table. A part that is past the limits says so, and the rest is
-    still written. For a model with actions, it shows the policy of the least mean and its total.
+    still written. For a model with actions, it shows the policy of the least mean, and the
+    total, the closed form and the timeline under that policy.
 
     Args:
         model: The model.
@@ -115,36 +116,40 @@ def write_report(
 def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, float]) -> Page:
     question = ask(model, **asked, decisions=isinstance(model, DecisionModel))
     policies, unsolved = Part("The policy"), Part("The distribution")
-    found = checked = None
+    found = checked = followed = None
     with collected_warnings() as caught:
         try:
             if isinstance(model, DecisionModel):
-                best = optimize(model, **asked)
-                parts.policy_blocks(policies, best)
-                total, followed = best.total, {"policy": best.policy}
+                with share_of_work(1):
+                    best = optimize(model, **asked)
+                    followed, total = Followed(question, best.policy), best.total
+                add_policy(policies, best)
             else:
-                total, followed = solve(model, **asked), {}
-            with share_of_work(_FIGURES_SHARE):
-                found = summary.summarize(total, at, summary.DEFAULT_QUANTILES)
+                total = solve(model, **asked)
+            found = main_figures(total, at)
+            with share_of_work(FIGURES_SHARE):
                 answer = lead(total, found, at)
         except (LimitError, AccuracyError, UnsupportedError) as cause:
             found, answer = None, "The distribution could not be found."
             unsolved.blocks.append(Text(f"The distribution is left out. {cause}", "omitted"))
         if isinstance(model, DecisionModel):
             if found:
-                answer = f"Under the policy of the least mean: {answer[0].lower()}{answer[1:]}"
-            answer += _best_chances(model, asked, at, policies)
-        drawing = parts.drawing_part(question)
+                answer = f"Under the policy of the least mean, {answer[0].lower()}{answer[1:]}"
+            unit = question.record.unit_of(question.reward)
+            answer += add_best_chances(policies, model, asked, at, unit)
+        sections = [parts.drawing_part(question), policies]
         if found:
-            sections = [parts.control_part(total, at), drawing, policies]
-            sections += [parts.figures_part(found), parts.plots_part(total)]
+            if total._passage.can_arrive:
+                sections.insert(0, parts.control_part(total, found, at))
+            sections += [parts.figures_part(found), parts.plots_part(total, found, at)]
         else:
-            sections = [unsolved, drawing, policies]
-        if isinstance(model, Model):
-            sections.append(parts.formulas_part(model, asked))
-            sections.append(parts.timeline_part(model, question, asked["start"]))
+            sections.insert(0, unsolved)
+        if followed or isinstance(model, Model):
+            sections.append(parts.formulas_part(model, asked, followed))
+            sections.append(timeline_part(question, asked["start"], followed))
         if found:
-            part, checked = parts.check_part(model, asked | followed)
+            policy = followed.policy if followed else None
+            part, checked = parts.check_part(total, model, asked | {"policy": policy}, found, at)
             sections.append(part)
         sections.append(parts.table_part(model))
     is_confirmed = checked.ok if checked and len(checked._answers) >= 2 else None
@@ -159,19 +164,3 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
         list({str(each): each for each in caught}.values()),
         is_confirmed,
     )
-
-
-def _best_chances(
-    model: DecisionModel, asked: dict[str, Any], at: dict[str, float], part: Part
-) -> str:
-    """Add each budget's best policy to the part. Returns a sentence on the first, for the lead."""
-    sentences = []
-    for key, budget in at.items():
-        with part.attempt(f"The best policy for a budget of {key}"):
-            best = optimize(model, **asked, within=budget)
-            parts.policy_blocks(part, best)
-            chance = chance_in_words(*best.bounds)
-            sentences.append(
-                f" The best chance of keeping within {key}, by any policy, is {chance}."
-            )
-    return "".join(sentences[:1])
