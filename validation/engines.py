@@ -68,6 +68,8 @@ class Engines:
 
     def exact(self) -> EngineAnswer:
         """The answer of `solve_exact`, with the cdf only where it is quick to find."""
+        from hybrid.exact.inverse import cdf_where_quick
+
         with _reduced_limit("exact"):
             total = solve_exact(self._chain(), **self.question)
             mean, cdf = math.nan, np.full(len(self.points), np.nan)
@@ -75,7 +77,7 @@ class Engines:
             if self.has_mean:
                 mean = float(total.partial_mean())
             with contextlib.suppress(LimitError, UnsupportedError, AccuracyError):
-                cdf, moves = total._cdf_where_quick(self.points)
+                cdf, moves = cdf_where_quick(total, self.points)
         return EngineAnswer(cdf, 2 * ROUND_OFF + moves, mean, 2 * ROUND_OFF * abs(mean))
 
     def _chain(self) -> Model:

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr
 
 from hybrid.distributions.base import checked_order
 from hybrid.errors import (
-    AccuracyError,
-    LimitError,
     ModelError,
     QueryError,
     UnsupportedError,
@@ -27,9 +23,11 @@ from hybrid.errors import (
 from hybrid.exact.compiled import Compiled
 from hybrid.exact.convergence import require_convergence
 from hybrid.exact.forms import notebook_latex
+from hybrid.exact.inverse import MOST_DIGITS, survival_digits, to_digits, value_at
 from hybrid.exact.plots import plot_exact
 from hybrid.exact.problem import ExactProblem, exact_work
 from hybrid.exact.quantiles import Quantiles
+from hybrid.exact.reading import cancelled
 from hybrid.exact.signed import SignedInverse
 from hybrid.exact.signed_quantiles import signed_quantile
 from hybrid.exact.system import System, symbols_for
@@ -39,13 +37,10 @@ from hybrid.runtime.limits import current_limits, limited
 from hybrid.scalars.aliases import Number
 from hybrid.scalars.expressions import names_in, to_sympy
 from hybrid.scalars.reader import as_scalar
-from numeric.arrays import Array
 from numeric.caching import cached_property
-from symbolic import inversion
-from symbolic.budget import NoClosedForm, Unsettled
 from symbolic.functions import substituted
 from symbolic.ring import Ratio
-from symbolic.variables import S, W, Z, delays_in
+from symbolic.variables import S, Z, delays_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +52,6 @@ Point: TypeAlias = Number | complex | Expr
 
 _QUANTITIES = ("mean", "var", "reach_probability")
 _NOT_FINITE = (sympy.oo, -sympy.oo, sympy.nan)
-_MOST_DIGITS = 1000
 _USUAL_DIGITS = 15
 _MOST_STATES_SHOWN = 300
 
@@ -172,7 +166,7 @@ class ExactDistribution:
         entries = self._placeholders or [
             _laplace_at(f, -sympy.I * t) for f in self._problem.transforms()
         ]
-        kernel, rhs = self._problem.chain.matrices(entries)
+        kernel, rhs = (m.applyfunc(cancelled) for m in self._problem.chain.matrices(entries))
         states = [(passage.question.model.states[i],) for i in passage.states.tolist()]
         unknowns = sympy.Matrix(passage.size, 1, symbols_for("x", states, self.symbols))
         return System(unknowns, sympy.eye(passage.size) - kernel, rhs)
@@ -459,24 +453,9 @@ class ExactDistribution:
         """
         total = self._argument(r, "r")
         if digits is None:
-            return 1 - self._value("cdf", total, None)
+            return 1 - value_at(self, "cdf", total, None)
         digits = self._checked_digits(digits, total)
-        if self._problem.is_signed:
-            return _rounded(1 - self._value("cdf", total, None), digits)
-        if total.is_extended_real and total >= self._problem.greatest:
-            return _rounded(1 - self.reach_probability, digits)
-        # The subtraction loses as many digits as the result has zeros after the point.
-        spare = 3
-        while digits + spare <= 2 * _MOST_DIGITS:
-            value = 1 - self._value("cdf", total, digits + spare)
-            if value > sympy.Rational(10) ** (2 - spare):
-                return value.evalf(digits)
-            is_seen = value > sympy.Rational(10) ** (2 - spare - digits)
-            spare = 4 - int(sympy.log(value, 10)) if is_seen else 2 * spare + digits
-        raise AccuracyError(
-            f"The survival at {total} is below 1e-{_MOST_DIGITS}. Ask about a smaller total, or "
-            "leave out `digits`."
-        )
+        return survival_digits(self, total, digits)
 
     @limited
     def ppf(self, p: Point, digits: int | None = None) -> Expr:
@@ -511,10 +490,10 @@ class ExactDistribution:
         digits = None if digits is None else self._checked_digits(digits, level)
         level *= self._reach if self._is_conditional else 1
         if self._problem.is_signed:
-            return _rounded(signed_quantile(self._signed, level, digits or _USUAL_DIGITS), digits)
+            return to_digits(signed_quantile(self._signed, level, digits or _USUAL_DIGITS), digits)
         whole = ExactDistribution(self._problem, self._generic) if self._is_conditional else self
-        quantiles = Quantiles(self._problem, self._reach, partial(whole._value, "cdf"))
-        return _rounded(quantiles.at(level, digits or _USUAL_DIGITS), digits)
+        quantiles = Quantiles(self._problem, self._reach, partial(value_at, whole, "cdf"))
+        return to_digits(quantiles.at(level, digits or _USUAL_DIGITS), digits)
 
     @limited
     def plot(
@@ -551,8 +530,8 @@ class ExactDistribution:
         return plot_exact(self, kind, ax, horizon, log, quantiles, style)
 
     def _checked_digits(self, digits: int, point: Expr) -> int:
-        if (digits := whole_number(digits, "digits", 1)) > _MOST_DIGITS:
-            raise QueryError(f"digits is {digits:,}. Ask for at most {_MOST_DIGITS:,}.")
+        if (digits := whole_number(digits, "digits", 1)) > MOST_DIGITS:
+            raise QueryError(f"digits is {digits:,}. Ask for at most {MOST_DIGITS:,}.")
         if unknown := point.free_symbols | self._problem.unknown:
             raise QueryError(f"Digits need a value for {min(map(str, unknown))}. Give it one.")
         return digits
@@ -561,72 +540,11 @@ class ExactDistribution:
     def _inverse(self, kind: str, point: Point | None, digits: int | None) -> Expr:
         """The `"pmf"`, `"pdf"` or `"cdf"` at `point`, by inverting the transform."""
         r = self._argument(point, "r")
-        return self._value(kind, r, None if digits is None else self._checked_digits(digits, r))
+        return value_at(self, kind, r, None if digits is None else self._checked_digits(digits, r))
 
     @cached_property
     def _signed(self) -> SignedInverse:
         return SignedInverse(self._problem, self._reach)
-
-    def _value(self, kind: str, r: Expr, digits: int | None) -> Expr:
-        problem = self._problem
-        if r.is_number and not r.is_extended_real:
-            raise QueryError(f"The total is {quote(r)}. Give a real number or a symbol.")
-        if problem.is_signed:
-            with exact_work(f"The {kind}", is_signed=True) as budget:
-                value = self._given_arrival(self._signed.value(kind, r, budget))
-                return _rounded(_with_step_variable(value, self._argument(None, "z")), digits)
-        if r.is_extended_negative or r == sympy.oo:
-            value = self._reach if kind == "cdf" and r == sympy.oo else sympy.S.Zero
-            return _rounded(self._given_arrival(value), digits)
-        transform, is_cdf = problem.atoms if kind == "pmf" else problem.transform, kind == "cdf"
-        with exact_work(f"The {kind}", 1 if digits is None else 6) as budget:
-            if transform.has(S):
-                try:
-                    value = inversion.continuous_formula(transform, r, is_cdf, budget)
-                except NoClosedForm:
-                    if digits is None:
-                        raise
-                    value = inversion.continuous_digits(
-                        transform, problem.atoms, r, is_cdf, digits + 2, problem.band, budget
-                    )
-            elif kind == "pdf" or transform == 0:
-                value = sympy.S.Zero
-            elif r.is_number:
-                value = inversion.lattice_value(transform, r, is_cdf, budget)
-            else:
-                value = inversion.lattice_formula(transform, r, is_cdf, budget)
-            return _rounded(
-                _with_step_variable(self._given_arrival(value), self._argument(None, "z")), digits
-            )
-
-    def _cdf_where_quick(self, points: Array) -> tuple[Array, Array]:
-        """The cdf as floats for `validate`, and how far it moves within each point's round-off.
-
-        On a lattice from 0 up every point gets a value. Otherwise at most the first eight do, as
-        time allows, and the rest are NaN. A float may stand for the decimal that it prints as, or
-        for its binary value, and a steep cdf tells the two apart.
-        """
-        transform, is_signed = self._problem.transform, self._problem.is_signed
-        values, moves = np.full(len(points), np.nan), np.zeros(len(points))
-        if not transform.has(S) and not is_signed:
-            with exact_work("The cdf"):
-                return np.array(inversion.lattice_cdf(transform, points.tolist())), moves
-        with contextlib.suppress(LimitError), exact_work("The cdf", 0.3, is_signed) as budget:
-
-            def cdf(r: Expr) -> float:
-                if is_signed:
-                    return _rounded(self._signed.value("cdf", r, budget), 17)
-                return _rounded(inversion.continuous_formula(transform, r, True, budget), 17)
-
-            for k, point in enumerate(points[:8].tolist()):
-                decimal, binary = self._exact(point), sympy.Rational(point)
-                if not transform.has(S):
-                    # A float such as 3 * 0.1 stands for the lattice point beside it.
-                    decimal = binary = decimal + abs(decimal) / 10**15
-                value = cdf(decimal)
-                moves[k] = 0 if binary == decimal else abs(cdf(binary) - value)
-                values[k] = value
-        return values, moves
 
     @limited
     def conditional(self) -> ExactDistribution:
@@ -757,18 +675,3 @@ def _laplace_at(transform: Expr, s: Expr) -> Expr:
     """A transform in `Z` and `S` as a Laplace transform at `s`: `Z ** d` becomes `exp(-d s)`."""
     delays = {power: sympy.exp(-delay * s) for power, delay in delays_in(transform).items()}
     return substituted(transform, delays | {S: s})
-
-
-def _with_step_variable(value: Expr, z: Expr) -> Expr:
-    """Show `z` in place of `W`, the engine's variable for one lattice step."""
-    return substituted(value, {W: z})
-
-
-def _rounded(value: Expr, digits: int | None) -> Expr:
-    """`value` as a decimal with `digits` correct digits, or unchanged if `digits` is None."""
-    if digits is None:
-        return value
-    try:
-        return sympy.re(value.evalf(digits + 5, strict=True, maxn=20 * digits + 5000)).evalf(digits)
-    except sympy.PrecisionExhausted:
-        raise Unsettled("the value cannot be told from 0") from None

@@ -18,7 +18,9 @@ from smrm.cli.groups import clock_option, groups_of, rewards_of, states_option
 
 _MOST_EQUATIONS = 12
 _MOST_VALUE_OPERATIONS = 15
-_TOO_LONG = "too long to read; --full prints it"
+_NO_CURVE = "no closed form was found; "
+_AT_A_POINT = "`smrm solve` gives its values"
+_WITH_VALUES = "`smrm sweep` gives its values over a parameter"
 
 
 @click.command()
@@ -82,9 +84,12 @@ def exact(
         output.print_json(found)
         return
     lines = {key.replace("_", " "): formula for key, formula in formulas.items()}
-    lines |= (curves if full else _readable(total, curves)) | assumed
+    lines |= curves if full else _readable(total, curves)
+    if not generic and "cdf" not in curves:
+        lines["cdf"] = _NO_CURVE + (_WITH_VALUES if total.symbols else _AT_A_POINT)
     for r, x in at.items():
         lines |= {f"{f.__name__}({r})": _value(f, x, full, full) for f in (total.cdf, total.sf)}
+    lines = lines | assumed if full else _explained(lines, total.conditions)
     has_transform = bool(formulas.keys() & {"cf", "pgf", "laplace"})
     system = total.system() if has_transform and total._passage.size <= _MOST_EQUATIONS else None
     if latex:
@@ -97,7 +102,7 @@ def exact(
     _print_text(lines)
 
 
-def _print_text(lines: dict[str, Any]) -> None:
+def _print_text(lines: dict[Any, Any]) -> None:
     from hybrid.exact.forms import Form
     from hybrid.exact.spelling import formula_lines
 
@@ -109,23 +114,24 @@ def _print_text(lines: dict[str, Any]) -> None:
             texts = [*formula_lines(formula.expression), f"({formula.note} --full is exact.)"]
         else:
             texts = formula_lines(formula.expression)
-        rows += [("" if k else label, text) for k, text in enumerate(texts)]
+        rows += [("" if k else str(label), text) for k, text in enumerate(texts)]
     output.print_rows(rows)
 
 
-def _print_latex(lines: dict[str, Any]) -> None:
+def _print_latex(lines: dict[Any, Any]) -> None:
     from hybrid.exact.forms import Form, note_latex
     from hybrid.exact.spelling import formula_latex
 
     for label, formula in lines.items():
-        sign, note = r":\quad" if label == "conditions" else "=", ""
+        sign, note = r":\quad" if label == "conditions" or isinstance(formula, str) else "=", ""
         if isinstance(formula, Form):
             if formula.is_rounded:
                 sign, note = r"\approx", f"\n\\[{note_latex(formula)}\\]"
             formula = formula.expression
         is_text = formula is None or isinstance(formula, str)
         shown = latex_text(formula or BEYOND) if is_text else formula_latex(formula)
-        click.echo(f"\\[{latex_text(label)} {sign} {shown}\\]{note}")
+        left = latex_text(label) if isinstance(label, str) else formula_latex(label)
+        click.echo(f"\\[{left} {sign} {shown}\\]{note}")
 
 
 def _print_long_run(
@@ -192,7 +198,26 @@ def _curves(total: Any) -> dict[str, Any]:
 def _readable(total: Any, curves: dict[str, Any]) -> dict[str, Any]:
     from hybrid.exact.forms import readable
 
-    return {kind: readable(total, kind, f) or _TOO_LONG for kind, f in curves.items()}
+    cause = ", and cannot be rounded while a parameter is free" * bool(total.symbols)
+    left_out = f"too long to read{cause}; --full prints it"
+    return {kind: readable(total, kind, f) or left_out for kind, f in curves.items()}
+
+
+def _explained(lines: dict[Any, Any], conditions: Any) -> dict[Any, Any]:
+    """The lines with names for long constants, then what the names mean, and the conditions."""
+    import sympy
+
+    from hybrid.exact.reading import named_constants, named_functions, plain_conditions
+
+    formulas = {key: f for key, f in lines.items() if isinstance(f, sympy.Expr)}
+    symbolic = {key: f for key, f in formulas.items() if f.free_symbols}
+    constants = named_constants(symbolic.values())
+    lines = lines | {key: f.xreplace(constants) for key, f in symbolic.items()}
+    lines |= {name: constant for constant, name in constants.items()}
+    if functions := named_functions(formulas.values()):
+        lines["where"] = "; ".join(functions)
+    conditions = plain_conditions(conditions)
+    return lines if conditions == sympy.true else lines | {"conditions": conditions}
 
 
 def _fits_json(formula: Any) -> bool:
