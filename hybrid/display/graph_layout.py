@@ -5,8 +5,9 @@ Graphviz is given sizes and never text. So it needs no fonts, and cannot take a 
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hybrid.display.scene import Point
-from hybrid.errors import UnsupportedError
 
 _PAGE = (760, 900)
 """The width and height, in points, that a layout should fit with the least shrinking."""
@@ -48,31 +49,45 @@ class Layout:
         return min(room / max(length, 1) for room, length in zip(_PAGE, self.size, strict=True))
 
 
-def lay_out(nodes: list[Point], edges: list[Edge]) -> Layout:
-    """Place nodes of these sizes from left to right, or downward if that fits a page far better."""
-    if len(edges) > _MOST_EDGES_TO_TRY_BOTH:
-        return _layout(nodes, edges, "LR")
-    across = _layout(nodes, edges, "LR")
-    if across.fit >= 0.85:
+def lay_out(nodes: list[Point], edges: list[Edge], first: list[int]) -> Layout:
+    """Place nodes of these sizes from left to right, or downward if that reads far better.
+
+    The graph flows away from the nodes `first`.
+    """
+    across = _layout(nodes, edges, first, "LR")
+    if len(edges) > _MOST_EDGES_TO_TRY_BOTH or _merit(across, edges) >= 0.85:
         return across
-    down = _layout(nodes, edges, "TB")
-    return down if down.fit > 1.15 * across.fit else across
+    down = _layout(nodes, edges, first, "TB")
+    return down if _merit(down, edges) > 1.15 * _merit(across, edges) else across
 
 
-def _layout(nodes: list[Point], edges: list[Edge], direction: str) -> Layout:
-    try:
-        import pygraphviz
-    except ImportError as error:
-        # The Linux wheel holds Graphviz, but not the system's libraries that it is linked with.
-        raise UnsupportedError(
-            f"Drawing a model needs Graphviz, which did not load ({error}). A bare Linux system "
-            "may lack its libraries: on Debian or Ubuntu, install libglib2.0-0, libxext6 and "
-            "libxrender1."
-        ) from None
+def _merit(layout: Layout, edges: list[Edge]) -> float:
+    """How large a layout can be shown, less a share for each caption that another edge crosses."""
+    t = np.linspace(0, 1, 12)[:, None]
+    weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    curves = [
+        np.vstack([weights @ route.points[k : k + 4] for k in range(0, len(route.points) - 1, 3)])
+        for route in layout.routes
+    ]
+    crossed = sum(
+        any(
+            (abs(curve - route.caption) < np.divide(edge.caption, 2)).all(axis=1).any()
+            for curve in curves[:k] + curves[k + 1 :]
+        )
+        for k, (edge, route) in enumerate(zip(edges, layout.routes, strict=True))
+        if edge.caption and route.caption
+    )
+    return min(layout.fit, 1) * 0.9**crossed
+
+
+def _layout(nodes: list[Point], edges: list[Edge], first: list[int], direction: str) -> Layout:
+    import pygraphviz
 
     lines = [
         f"digraph {{ rankdir={direction}; nodesep=0.22; ranksep=0.3; nslimit=4;",
         'node [label="", shape=box, fixedsize=true]; edge [arrowsize=0.7];',
+        # Cycles are broken by a search from the nodes that are named first.
+        "{ rank=source; " + " ".join(f"{k};" for k in first) + " }",
         *(f"{k} [width={w / 72:.3f}, height={h / 72:.3f}];" for k, (w, h) in enumerate(nodes)),
     ]
     for k, edge in enumerate(edges):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from hybrid.display.fonts import add_fonts
 from hybrid.display.text import printable
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None)
         bbox_to_anchor=(1, 1),
         ncols=max(1, math.ceil(lines * size / room - 0.2)),
     )
+    add_fonts(ax)
 
 
 def legend_above_data(ax: Axes) -> None:
@@ -55,3 +57,4 @@ def legend_above_data(ax: Axes) -> None:
     ax.set_ylim(0, top / (1 - band))
     ax.spines["left"].set_bounds(0, top)
     ax.legend(frameon=False, fontsize=size, loc="upper left")
+    add_fonts(ax)

@@ -5,7 +5,7 @@ import re
 from decimal import Context, Decimal
 from fractions import Fraction
 
-from hybrid.distributions.finite import Constant
+from hybrid.distributions.finite import Constant, Finite
 from hybrid.errors import Error
 from hybrid.model.clocks import Clock, Rate
 from hybrid.model.transitions import Transitions
@@ -15,6 +15,7 @@ from hybrid.scalars.reader import as_scalar
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _LONGEST_LAW = 2000
 """A longer text is left as it is, since only its first words can be shown anyway."""
+_MOST_VALUES = 4
 
 
 def brief_number(value: Fraction | float) -> str:
@@ -38,8 +39,11 @@ def brief_number(value: Fraction | float) -> str:
 def brief_law(law: object) -> str:
     """A law or a formula, with each part that has no parameter worked out to three digits.
 
-    A short part, such as `1/3`, stays as it is. The text is parsed, and never executed.
+    A short part, such as `1/3`, stays as it is, and a long table of values is summed up. The text
+    is parsed, and never executed.
     """
+    if isinstance(law, Finite) and (summary := _brief_table(law)):
+        return summary
     text, names = str(law), list[str]()
 
     def masked(name: re.Match[str]) -> str:  # Python would stumble on a parameter called lambda.
@@ -65,6 +69,17 @@ def brief_law(law: object) -> str:
     for first, last, short in sorted(changes, reverse=True):
         source = source[:first] + short + source[last:]
     return re.sub(r"_(\d+)", lambda mask: names[int(mask[1])], source)
+
+
+def _brief_table(law: Finite) -> str | None:
+    """A law of one value or of many, in words. None for a few values, or with parameters."""
+    if any(names_in(scalar) for pair in law.weighted_values for scalar in pair):
+        return None
+    values = law.table[0]
+    if len(values) > _MOST_VALUES:
+        least, greatest, mean = map(brief_number, (values[0], values[-1], law.exact_mean()))
+        return f"{len(values):,} values, {least} to {greatest}, mean {mean}"
+    return brief_law(spell(values[0])) if len(values) == 1 else None
 
 
 def _brief_constant(text: str) -> str | None:

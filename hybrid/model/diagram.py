@@ -1,5 +1,6 @@
 """What the drawing of a model shows: its states, its transitions and a key."""
 
+import itertools
 import re
 import textwrap
 from collections.abc import Iterable
@@ -19,6 +20,9 @@ MOST_TRANSITIONS = 120
 _MOST_TRANSITIONS_WITHOUT_LETTERS = 10
 """With more transitions, their laws become letters that the key explains."""
 _MOST_REWARDS = 6
+_MOST_TRANSITIONS_IN_GREY = 15
+"""With more, each arrow and its caption take a colour from the state that they leave."""
+_COLOURS = ("#1c5fa8", "#b3400c", "#1b7a3d", "#7b3fa0", "#8a6a00", "#0b7a85", "#b0246b", "#3e4c59")
 
 _NAME_SIZE, _CAPTION_SIZE, _MARGIN, _ROW = 11, 9, 10, 15
 _START, _TARGET, _GREY = "#d4e4f7", "#cde8cf", "#52606d"
@@ -61,6 +65,13 @@ def diagram_of(record: ModelRecord) -> Scene:
         fill = _TARGET if target[k] else _START if k in record.start else "white"
         boxes.append(Box((0, 0), max(width + 22, 40), height + 16, fill))
     links, letters = _links(record, boxes)
+    colours = _colours_by_state(links)
+    for k, colour in colours.items():
+        boxes[k] = replace(boxes[k], stroke=colour)
+    for k in range(len(names)):  # A larger box keeps the ends of many arrows apart.
+        side = 5.0 * sum(k in (link.tail, link.head) for link in links)
+        box = boxes[k]
+        boxes[k] = replace(box, width=max(box.width, side), height=max(box.height, min(side, 60)))
     layout = lay_out(
         [(box.width, box.height) for box in boxes],
         [
@@ -72,8 +83,10 @@ def diagram_of(record: ModelRecord) -> Scene:
             )
             for link in links
         ],
+        [link.tail for link in links if link.kind == "start"],
     )
     notes = [*_in_rows(letters, max(layout.size[0], 300)), *_notes(record)]
+    notes += ["An arrow has the colour of the state that it leaves."] * bool(colours)
     width = max(layout.size[0], 340, *(extent(note, _CAPTION_SIZE)[0] for note in notes))
     scene = Scene(width + 2 * _MARGIN, layout.size[1] + _MARGIN)
 
@@ -86,15 +99,24 @@ def diagram_of(record: ModelRecord) -> Scene:
             scene.labels.append(Label(centre, names[k], _NAME_SIZE))
     for link, route in zip(links, layout.routes, strict=True):
         points, tip = list(map(placed, route.points)), route.tip and placed(route.tip)
-        scene.arrows.append(arrow := replace(_ARROWS[link.kind], points=points, tip=tip))
+        colour = colours.get(link.tail, _ARROWS[link.kind].colour)
+        scene.arrows.append(replace(_ARROWS[link.kind], points=points, tip=tip, colour=colour))
         if route.caption is not None:
             if link.tail == link.head:  # Graphviz lets other arrows cross a loop's caption.
                 room = extent(link.caption, _CAPTION_SIZE)
                 scene.boxes.append(Box(placed(route.caption), *room, "white", 0, "none"))
-            colour = INK if link.kind == "probability" else arrow.colour
+            colour = INK if colour == _GREY else colour
             scene.labels.append(Label(placed(route.caption), link.caption, _CAPTION_SIZE, colour))
     _add_key(scene, {link.kind for link in links}, bool(target.any()), notes)
     return scene
+
+
+def _colours_by_state(links: list[_Link]) -> dict[int, str]:
+    """A colour for each state with exits, if the arrows are many and all of one kind."""
+    moves = [link for link in links if link.kind != "start"]
+    if len(moves) <= _MOST_TRANSITIONS_IN_GREY or len({link.kind for link in moves}) > 1:
+        return {}
+    return dict(zip(sorted({link.tail for link in moves}), itertools.cycle(_COLOURS)))
 
 
 def wrapped(value: object, width: int, most_lines: int) -> str:
@@ -133,8 +155,12 @@ def _links(record: ModelRecord, boxes: list[Box]) -> tuple[list[_Link], list[str
         tails = [dot(_ARROWS["action"].colour) for _ in range(len(choices))]
         for k, state in enumerate(choices.state.tolist()):
             links.append(_Link(state, tails[k], "action", wrapped(choices.name(k), 22, 3)))
-    for i in range(len(table)):
-        given, (first, *laws) = table.given(i), caption_of(table, i, is_rounded=True)
+    captions = [caption_of(table, i, is_rounded=True) for i in range(len(table))]
+    shared = ""
+    if len(table) > _MOST_TRANSITIONS_WITHOUT_LETTERS and len({(*c[1:],) for c in captions}) == 1:
+        shared, captions = "; ".join(captions[0][1:]), [each[:1] for each in captions]
+    for i, (first, *laws) in enumerate(captions):
+        given = table.given(i)
         kind = {Clock: "clock", Rate: "rate"}.get(type(given), "probability")
         laws = laws[:_MOST_REWARDS] + ["…"] * (len(laws) > _MOST_REWARDS)
         if len(table) > _MOST_TRANSITIONS_WITHOUT_LETTERS:
@@ -144,9 +170,10 @@ def _links(record: ModelRecord, boxes: list[Box]) -> tuple[list[_Link], list[str
                 letter = chr(ord("A") + len(letters) % 26) + str(len(letters) // 26 or "")
                 first, laws = f"{first} [{letters.setdefault(text, letter)}]", []
         laws = [f"reward {law}" if re.fullmatch(r"[-\d./e]+", law) else law for law in laws]
-        caption = "\n".join(wrapped(line, 32, 3) for line in (first, *laws))
+        caption = "\n".join(wrapped(line, 35, 3) for line in (first, *laws))
         links.append(_Link(tails[table.group[i]], int(table.destination[i]), kind, caption))
     key = [wrapped(f"[{letter}] {text}", 110, 3) for text, letter in letters.items()]
+    key += [wrapped(f"The reward of every transition is {shared}.", 110, 3)] * bool(shared)
     return _with_loops_joined(links), key
 
 
@@ -173,7 +200,9 @@ def _in_rows(entries: list[str], width: float) -> list[str]:
 
 
 def _notes(record: ModelRecord) -> Iterable[str]:
-    """The lines of the key that give the parameters, and say whether numbers are rounded."""
+    """The lines of the key that give the unit and the parameters, and say if numbers are cut."""
+    if record.unit:
+        yield wrapped(f"Times are in {record.unit}.", 80, 1)
     if record.parameters:
         values = (
             f"{name} = {'free' if x is None else brief_law(spell(x))}"

@@ -1,6 +1,7 @@
 """The drawing of a model, in each of its forms."""
 
 import itertools
+from collections import Counter
 from fractions import Fraction
 from xml.etree import ElementTree
 
@@ -33,6 +34,8 @@ def texts_in(svg):
         ("x1234 / 3 * sqrt(2)", "x1234 / 3 * 1.41"),
         ("gamma(mean=2.71828, sd=1.2345e-9)", "gamma(mean=2.72, sd=1.23e-9)"),
         (smrm.dist.normal("-m", "2 * -(a + b)"), "normal(-m, 2 * (-(a + b)))"),
+        (smrm.dist.empirical([1, 2, 3, 4, 10, 10]), "5 values, 1 to 10, mean 5"),
+        (smrm.dist.pmf({22: 1}), "22"),
         ("a law in words", "a law in words"),
     ],
 )
@@ -79,6 +82,22 @@ def test_text_fits_its_box_at_any_size(inches):
     FigureCanvasAgg(ax.figure).draw()
     boxes = [each for each in ax.patches if hasattr(each, "get_boxstyle")]
     assert 0.6 < ax.texts[0].get_window_extent().width / boxes[0].get_window_extent().width < 1
+
+
+def test_a_dense_drawing_says_a_shared_law_once_and_colours_arrows_by_state():
+    scene = diagram_of(record_of(smrm.example("toy-binomial")))
+    (law,) = [label.text for label in scene.labels if "binomial" in label.text]
+    assert law == "The reward of every transition is binomial(100, 0.5)."
+    colours = [label.colour for label in scene.labels if label.text.startswith("0.")]
+    assert sorted(Counter(colours).values()) == [5, 5, 5, 5]
+
+
+def test_the_start_comes_first_and_the_unit_is_given():
+    rows = [("c", "a", 1, 1), ("a", "b", 1, 1), ("b", "c", 1, 1)]
+    scene = diagram_of(record_of(smrm.Model(rows, initial="b", unit="days")))
+    x = {label.text: label.at[0] for label in scene.labels}
+    assert x["b"] < x["c"] < x["a"]
+    assert "Times are in days." in x
 
 
 def test_an_imported_state_shows_its_variables(tmp_path):
