@@ -224,6 +224,12 @@ def _draw_lattice(
         ax.update_datalim([(start, 1), (end, 1)], updatey=False)
     is_even = len(atoms) > 1 and np.ptp(np.diff(atoms)) < 1e-6 * (atoms[1] - atoms[0])
     if is_even and np.count_nonzero(values) > _MOST_STEMS:
+        rises = np.diff(values)
+        turns = (rises[1:] * rises[:-1] < 0) & (abs(rises[1:]) > 0.1 * values[1:-1])
+        if turns.mean() > 0.2:  # Steps that go up and down so often would merge into a blot.
+            return _stems(
+                ax, atoms[values > 0], values[values > 0], False, {"markersize": 2} | style
+            )
         steps = {"drawstyle": "steps-mid"} | style
         return ax.plot(atoms, values, **steps)[0].get_color()
     return _stems(ax, atoms[values > 0], values[values > 0], not log, style)

@@ -85,22 +85,23 @@ def _scale(ax: Axes, free: float, log: bool, is_cumulative: bool) -> None:
     curves = _curves(ax) or [np.ones(1)]
     is_mass = bool(_with_role(ax.lines, "masses"))
     low, high = min(y.min() for y in curves), max(y.max() for y in curves)
+    is_probability = (is_mass or is_cumulative) and high < 1.001
     if log or ax.get_yscale() == "log":
         low = max(low, min(LOG_DEPTH * high, *(y[-1] for y in curves)))
         bottom, top = np.log10([low, high])
         margin = max(0.05 * (top - bottom), (1.1 - (top - bottom)) / 2)
-        spare = max(0, top + margin - 0.05 * (top - bottom + 1)) if is_mass or is_cumulative else 0
+        spare = max(0, top + margin - 0.05 * (top - bottom + 1)) if is_probability else 0
         bottom, top = max(bottom - margin - spare, -307), top + margin - spare
         # The range comes first, since Matplotlib warns if it must find one with nothing above 0.
         ax.set_ylim(10**bottom, 10 ** min(bottom + (top - bottom) / free, 307))
         ax.set_yscale("log", nonpositive="mask")
-        tick_heights(ax, is_mass or is_cumulative)
+        tick_heights(ax, is_probability)
         return
     if (is_cumulative and high > 0.1) or (is_mass and high > 0.7):
         ax.set_yticks(np.linspace(0, 1, 6))
         top = 1.04 * max(1.0, high)
     else:
-        tick_heights(ax, is_mass or is_cumulative)
+        tick_heights(ax, is_probability)
         # A level line near the top would pass for the frame.
         top = high * (1.4 if max(np.median(y) for y in curves) > 0.8 * high else 1.1)
     ax.set_ylim(0, top / free)

@@ -54,11 +54,18 @@ class RoughCurves:
             return
         r, value, error = map(np.concatenate, zip(*self._found, strict=True))
         shares = self._shares(Estimate(value, error), value, error)
+        if (is_lost := np.isnan(value) & (r < self._total._moments.greatest)).any():
+            warn(
+                f"The plot leaves out the hazard at {r[is_lost].min():g}, since the chance of "
+                "lasting so long is too small to divide by. Give a smaller horizon.",
+                AccuracyWarning,
+            )
+        shares[np.isnan(value)] = 0
         if shares[worst := int(shares.argmax())] > 2 * _VISIBLE:
             warn(
                 f"The plot may be wrong near {r[worst]:g}: the curve there is "
-                f"{value[worst]:.2g}, with an error of {error[worst]:.2g}. Give a smaller horizon, "
-                "or give `solve` a tol, which allows more work.",
+                f"{value[worst]:.2g}, with an error of {error[worst]:.2g}. Giving `solve` a "
+                "small tol allows more work.",
                 AccuracyWarning,
             )
 
@@ -93,7 +100,10 @@ class RoughCurves:
             with np.errstate(over="ignore", invalid="ignore"):
                 value = rate.value / divisor
                 error = (rate.error + value * at_risk.error + LEAST_DIVISOR) / divisor
-            return Estimate(np.where(at_risk.value > at_risk.error, value, np.nan), error)
+            is_lost = at_risk.value <= np.maximum(20 * at_risk.error, LEAST_DIVISOR)
+            return Estimate(
+                np.where(is_lost, np.nan, value), np.where(is_lost & is_left, np.inf, error)
+            )
         known, scale = self._known.setdefault((kind, aim), {}), total._scale
         if new := [each for each in r.tolist() if each not in known]:
             curve, reach = "tail" if kind == "sf" else kind, total._moments.reach_probability

@@ -65,6 +65,14 @@ def test_a_hazard_needs_no_more_digits_than_it_shows():
     assert hazard[r > 30] == near(smrm.solve(smrm.example("illness")).hazard(40), rel=0.01)
 
 
+def test_a_hazard_stops_where_no_path_can_be_counted():
+    with pytest.warns(smrm.AccuracyWarning, match="leaves out the hazard at 2.2"):
+        ax = smrm.solve(chain("a t 1 weibull(8,1)")).plot("hazard", axes(), horizon=3)
+    r, hazard = ax.lines[0].get_data()
+    assert hazard[r < 2.2] == near(8 * r[r < 2.2] ** 7, rel=1e-6)
+    assert np.isnan(hazard[r > 2.3]).all()
+
+
 def test_the_notes_of_several_curves_share_rows():
     model, ax = chain("a t 0.25 exponential(1)", "a $u$ 0.75 exponential(2)"), axes()
     for end in ("t", "$u$"):
