@@ -11,7 +11,7 @@ SUMMARIES = {
     "check": "Evaluate properties in the syntax of PRISM and Storm, or files of them.",
     "convert": "Save a model in another format, or draw it as .svg or .png.",
     "exact": "Find the transform and the moments, or the long run, as formulas.",
-    "examples": "List the example models, or print one to start from.",
+    "examples": "List the example models, print one to start from, or save them all.",
     "fit": "Fit a model to an event log or a table of stays, allowing for open cases.",
     "optimize": "Find the best policy: by default, that of the least mean total.",
     "report": "Write the answer, its plots and its checks as one web page.",
