@@ -37,7 +37,7 @@ class Deadline:
         """Raise a `LimitError` if the time is up."""
         if time.process_time() - self.began >= self.seconds:
             raise LimitError(
-                f"It takes more than the {self.seconds:.3g} seconds that it is allowed. "
+                f"The {self.seconds:.3g} seconds for this step have run out. "
                 "For more time, raise smrm.options(max_operations=...)."
             )
 

@@ -15,6 +15,7 @@ import smrm
 from hybrid.runtime.limits import Deadline, current_limits, in_force
 from hybrid.runtime.progress import ticking
 from validation.report import blocks, over_time, parts, policies
+from validation.report.chart import _ticks
 from validation.report.lead import chance_in_words
 from validation.report.lookup import tabulate
 from validation.report.mathml import cases_of
@@ -103,7 +104,7 @@ def test_a_policy_gives_a_closed_form_and_a_timeline(tmp_path, unplotted, unchec
     text = text_of(smrm.report(model, tmp_path / "r.html", "down", start="up"))
     assert "These formulas hold under the policy" in text and "Times are in days." in text
     assert "|share of time in up||0.9|" in text  # 9 days up for each day down
-    assert float(re.search(r"error of these figures is about (\S+)\. ", text)[1]) < 1e-12
+    assert float(re.search(r"error of these figures is about (\de-\d+)", text)[1]) < 1e-12
 
 
 def test_a_timeline_needs_the_actions_after_the_target(tmp_path, unplotted, unchecked):
@@ -126,6 +127,20 @@ def test_the_curves_end_at_the_last_quantile_within_the_limits(tmp_path, unplott
     assert "|The total is 10,000 on average.|" in text and "|probability|" in text
 
 
+def test_a_heavy_tail_does_not_squeeze_the_chart(tmp_path, unplotted, unchecked):
+    model = smrm.Model([("a", "b", 1, "pareto(0.8, 1)")], labels={"done": ["b"]})
+    source = smrm.report(model, tmp_path / "r.html", "done").read_text(encoding="utf-8")
+    end = json.loads(re.search(r'"shown": (\[.*?\])', source)[1])[1]
+    assert stats.pareto(0.8).ppf(0.95) < end < stats.pareto(0.8).ppf(0.97)
+    assert "has no finite mean" in source and "until b (done)" in source
+
+
+def test_a_named_transform_is_explained(tmp_path, unplotted, unchecked):
+    model = smrm.Model([("a", "b", 1, "weibull(3, 1)")], target="b")
+    text = text_of(smrm.report(model, tmp_path / "r.html"))
+    assert "|L_weibull|" in text and "L_weibull(s, ...) is the Laplace transform of" in text
+
+
 def test_a_variance_that_underflows_is_no_constant_total(tmp_path, unplotted, unchecked):
     model = smrm.Model([("a", "b", 0.5, 1e-200), ("a", "b", 0.5, 2e-200)], target="b")
     assert "always" not in text_of(smrm.report(model, tmp_path / "r.html"))
@@ -134,7 +149,7 @@ def test_a_variance_that_underflows_is_no_constant_total(tmp_path, unplotted, un
 def test_a_deadline_stops_work_before_it_starts_and_while_it_runs():
     total = smrm.solve(smrm.Model(RETRY), "b")
     with in_force(replace(current_limits(), deadline=Deadline(0))):
-        with pytest.raises(smrm.LimitError, match="more than the 0 seconds"):
+        with pytest.raises(smrm.LimitError, match="0 seconds for this step"):
             total.cdf(3)
         with pytest.raises(smrm.LimitError), ticking(False, "Work") as tick:
             tick(0.5)
@@ -145,7 +160,7 @@ def test_a_page_is_written_when_every_step_runs_out_of_time(tmp_path, unplotted,
     monkeypatch.setattr(blocks, "_SECONDS", 0.0)
     for model in (smrm.Model(RETRY, target="b"), smrm.DecisionModel(CYCLE, target="down")):
         text = text_of(smrm.report(model, tmp_path / "r.html", at=[3]))
-        assert "seconds that it is allowed" in text and "|probability|" in text
+        assert "seconds for this step have run out" in text and "|probability|" in text
 
 
 def test_a_mean_is_not_shown_as_a_check_of_the_cdf():
@@ -208,6 +223,22 @@ def test_a_chance_has_only_the_digits_of_its_bounds(low, high, words):
     assert chance_in_words(low, high) == words
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "texts"),
+    [
+        (0, 11000, "0 2000 4000 6000 8000 10000"),
+        (0, 4.1e10, "0 1e10 2e10 3e10 4e10"),
+        (0, 3e-5, "0 1e-05 2e-05 3e-05"),
+        (-1e9 - 9, -1e9 + 9, "-1e9"),
+    ],
+)
+def test_the_ticks_of_the_chart_are_short_and_true(start, end, texts):
+    ticks = _ticks(start, end)
+    assert all(float(text) == total for total, text in ticks)
+    assert sum(len(text) for _, text in ticks) <= 32
+    assert " ".join(text for _, text in ticks) == texts
+
+
 def read_back(node):
     """MathML as a person reads it, in SymPy's syntax."""
     inner = [read_back(each) for each in node]
@@ -223,6 +254,7 @@ def read_back(node):
         "1 - (r + 2)",
         "r - 3*(r**2 - 1)",
         "-(r - 1)/(r + 2)",
+        "21/(62500000000000*r**3 + 6263125000000*r**2 + 156688412500*r + 1234567890123)",
         "(-1/2)**3*r - exp(-2*r)*(r - 4)",
         "0.5*0.8**r*cos(1.2*r - 0.4) - 1.5e-7*r",
         "-(1 + 1000001*r + 2000002*r**2 + 3000003*r**3 + 4000004*r**4)/(50005*r**2 - 6006*r + 7)",

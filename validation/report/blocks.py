@@ -23,7 +23,7 @@ NUMERICAL_SHARE = 0.03
 """The share of the limit on work for a plot or a table: by default, a few seconds."""
 _SECONDS = 15.0
 """The processor time for one step of a report, under the default limits."""
-_LEAST_SCALE = 0.6
+_LEAST_SCALE = 0.55
 """How far a drawing may shrink. Its captions are then about 7 pixels high."""
 
 
@@ -130,8 +130,10 @@ def picture(
 ) -> Picture:
     """What `draw` draws. With a `size` in inches, it has a row of the page to itself."""
 
-    def untitled(ax: Axes) -> None:
+    def for_the_page(ax: Axes) -> None:
         draw(ax)
         ax.set_title("")
+        if size is None and ax.get_xscale() == "linear":  # long numbers would run together
+            ax.locator_params(axis="x", nbins=5)
 
-    return Picture(picture_uri(untitled, size or (4.8, 3.2), "svg"), caption, size is not None)
+    return Picture(picture_uri(for_the_page, size or (4.8, 3.2), "svg"), caption, size is not None)

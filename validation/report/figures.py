@@ -35,6 +35,14 @@ def is_constant(total: RewardDistribution, found: Summary) -> bool:
     return found.std == 0 and total._is_certain and moments.least == moments.greatest
 
 
+def has_long_tail(found: Summary) -> bool:
+    """Whether a plot up to the 99% quantile would squeeze most of the totals into its edge."""
+    median, late, last = (found.quantiles[key] for key in ("0.5", "0.95", "0.99"))
+    if median is None or late is None or last is None or not median < late < last < math.inf:
+        return False
+    return last - median > 4 * (late - median)  # an exponential tail has 1.7 in place of 4
+
+
 def affordable_horizon(found: Summary, at: dict[str, float]) -> float | None:
     """How far the curves can go, if a quantile was past the limits. None if none of them was.
 

@@ -71,5 +71,5 @@ def chance_in_words(low: float, high: float) -> str:
 def _rounded(value: float) -> str:
     """A total for a sentence, marked as approximate if digits were dropped."""
     short = float(round(value)) if 1000 <= abs(value) < 1e9 else float(f"{value:.{_DIGITS}g}")
-    text = f"{short:,.0f}" if 1000 <= abs(short) < 1e9 else f"{short:.{_DIGITS}g}"
+    text = f"{short:,.0f}" if 1000 <= abs(short) < 1e15 else f"{short:.{_DIGITS}g}"
     return text if math.isclose(short, value, rel_tol=1e-12) else f"about {text}"

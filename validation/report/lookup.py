@@ -17,7 +17,7 @@ from hybrid.errors import AccuracyError, LimitError
 from hybrid.results.distribution import RewardDistribution
 from numeric.arrays import Array
 
-_SHOWN_SHARE = 0.995
+_SHOWN_SHARE, _SHARE_OF_LONG_TAIL = 0.995, 0.96
 _FARTHER = 6
 """How many widths of the chart the table covers. An exponential tail falls to 1e-13 in that."""
 _MOST_ATOMS = 5000
@@ -54,13 +54,16 @@ class Lookup:
 
 
 def tabulate(
-    total: RewardDistribution, budgets: list[float], horizon: float | None = None
+    total: RewardDistribution,
+    budgets: list[float],
+    horizon: float | None = None,
+    has_long_tail: bool = False,
 ) -> Lookup:
     """The table of a distribution. It holds the `budgets`, where they are within the limits.
 
     A `horizon` is the largest total that is known to be within them, and the table ends there.
     """
-    start, end = total._shown_range(horizon, _SHOWN_SHARE)
+    start, end = total._shown_range(horizon, _SHARE_OF_LONG_TAIL if has_long_tail else _SHOWN_SHARE)
     end = end if end > start else start + 1.0
     if horizon is None:
         start, end = _widened(total, start, end)

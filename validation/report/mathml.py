@@ -8,13 +8,22 @@ from markupsafe import Markup
 from sympy import Add, Expr, Piecewise, true
 from sympy.printing.mathml import MathMLPresentationPrinter
 
+from symbolic.functions import NamedTransform
+
 _WIDEST_FRACTION = 50
 """The characters in a fraction, above which it is written with a slash, so that it can break."""
 _OPEN, _CLOSE = "<mo>(</mo>", "<mo>)</mo>"
+_BREAKS, _TIMES = ("<mo>+</mo>", "<mo>-</mo>", "<mo>/</mo>"), "<mo>·</mo>"
+_LONGEST_PIECE = 16
+"""The characters after which a product may break too."""
 
 
 class _Printer(MathMLPresentationPrinter):
     """SymPy's printer, with the usual notation for cases, steps and impulses."""
+
+    def mathml_tag(self, e: Any) -> str:
+        """SymPy would put a named transform in lower case, unlike the note that explains it."""
+        return type(e).__name__ if isinstance(e, NamedTransform) else super().mathml_tag(e)
 
     def _element(self, tag: str, *children: Any) -> Any:
         element = self.dom.createElement(tag)
@@ -67,7 +76,7 @@ def _opened(term: Expr) -> Expr:
 def cases_of(expression: Expr) -> list[tuple[list[Markup], Markup]]:
     """The formula's cases, each as its pieces and its condition. The first that holds applies.
 
-    Browsers do not break a line inside MathML, so a piece ends before each plus or minus sign.
+    Browsers do not break a line inside MathML, so a piece ends before each plus, minus or slash.
     """
     printer = _Printer({"mul_symbol": "dot"})
     if not isinstance(expression, Piecewise):
@@ -81,7 +90,9 @@ def cases_of(expression: Expr) -> list[tuple[list[Markup], Markup]]:
 def _pieces(node: Any) -> list[Markup]:
     pieces = [""]
     for text in _in_a_row(node):
-        if text in ("<mo>+</mo>", "<mo>-</mo>") and pieces[-1] and not pieces[-1].endswith(_OPEN):
+        is_long = len(_letters(pieces[-1])) > _LONGEST_PIECE
+        is_break = text in _BREAKS or (is_long and text == _TIMES)
+        if is_break and pieces[-1] and not pieces[-1].endswith(_OPEN):
             pieces.append(text.replace("<mo>", '<mo form="infix">'))
         else:
             pieces[-1] += text
@@ -94,11 +105,17 @@ def _in_a_row(node: Any) -> Iterator[str]:
     if node.nodeName == "mrow":
         for child in node.childNodes:
             yield from _in_a_row(child)
-    elif node.nodeName == "mfrac" and len(re.sub(r"<[^>]*>|&[^;]*;", "", text)) > _WIDEST_FRACTION:
-        above, below = map(_in_a_row, node.childNodes)
-        yield from (_OPEN, *above, _CLOSE, "<mo>/</mo>", _OPEN, *below, _CLOSE)
+    elif node.nodeName == "mfrac" and len(_letters(text)) > _WIDEST_FRACTION:
+        above, below = (list(_in_a_row(each)) for each in node.childNodes)
+        is_number = len(above) == 1 and above[0].startswith("<mn>")
+        yield from above if is_number else (_OPEN, *above, _CLOSE)
+        yield from ("<mo>/</mo>", _OPEN, *below, _CLOSE)
     else:
         yield text
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"<[^>]*>|&[^;]*;", "", text)
 
 
 def _finished(text: str) -> Markup:

@@ -55,10 +55,13 @@ def _long_run_blocks(line: Timeline, has_races: bool) -> list[Table | Text]:
     if not all(lacking):
         error = (
             "Before rounding to seven digits, the error of these figures is about "
-            f"{max(line.info.error, ROUND_OFF):.0e}. It is absolute for a share of time. For a "
-            "reward it is relative to the figure, or to the most that one transition or one unit "
-            "of time earns if that is more."
+            f"{max(line.info.error, ROUND_OFF):.0e}."
         )
+        if not all(label.startswith("share") for label, _ in rows):
+            error += (
+                " For a reward it is relative to the figure, or to the most that one transition "
+                "or one unit of time earns if that is more."
+            )
         if has_races:
             error += " The integrals of a race of clocks add an error of their own."
         caption = "In the long run, and in all"

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
-from sympy import Heaviside, KroneckerDelta
+from sympy import Heaviside, KroneckerDelta, Rational
 
 from hybrid.errors import LimitError
 from hybrid.exact.forms import short_forms
+from hybrid.exact.reading import named_functions
 from hybrid.exact.solve import solve_exact
 from hybrid.formats import tabulation
 from hybrid.model.base import BaseModel, record_of
@@ -32,7 +33,7 @@ from validation.report.blocks import (
     picture,
 )
 from validation.report.chart import chart_of
-from validation.report.figures import affordable_horizon, is_constant
+from validation.report.figures import affordable_horizon, has_long_tail, is_constant
 from validation.report.lookup import tabulate
 from validation.report.mathml import cases_of
 from validation.report.policies import Followed
@@ -42,14 +43,17 @@ _EXACT_SHARE, _CHECK_SHARE = 0.2, 0.3
 """The shares of the limit on work. Under the default limit, each comes to a few seconds."""
 _MOST_TRANSITIONS = 500
 _FIRST_POINTS = 1000
+_LARGEST_NUMBER = 10**20
+"""No one reads a formula that holds a longer whole number."""
 
 
 def control_part(total: RewardDistribution, found: summary.Summary, at: dict[str, float]) -> Part:
     part, question = Part("The chance of keeping a budget"), total._question
     with part.attempt("The chart", NUMERICAL_SHARE):
         horizon = affordable_horizon(found, at)
-        table = tabulate(total, [r for key, r in at.items() if found.cdf[key] is not None], horizon)
-        usual = table.totals[np.argmax(table.high >= 0.95 * table.high[-1])]
+        budgets = [r for key, r in at.items() if found.cdf[key] is not None]
+        table = tabulate(total, budgets, horizon, has_long_tail(found))
+        usual = table.totals[np.argmax(table.high >= min(0.95 * table.reach[0], table.high[-1]))]
         budget = next((each for each in at.values() if math.isfinite(each)), float(usual))
         label = question.record.reward_label(question.reward)
         part.blocks.append(Control(table, chart_of(table), label, budget))
@@ -97,12 +101,13 @@ def plots_part(total: RewardDistribution, found: summary.Summary, at: dict[str, 
         horizon = affordable_horizon(found, at)
     if part.blocks:
         return part
-    for name, kind, is_log, caption in (
-        ("distribution", None, False, "How likely each total is."),
-        ("tail", "sf", True, "The chance of exceeding each total, on a logarithmic scale."),
+    for name, kind, level, caption in (
+        ("distribution", None, "0.95", "How likely each total is."),
+        ("tail", "sf", "0.99", "The chance of exceeding each total, on a logarithmic scale."),
     ):
         with part.attempt(f"The plot of the {name}", NUMERICAL_SHARE):
-            draw = partial(total.plot, kind, log=is_log, horizon=horizon)
+            end = found.quantiles[level] if has_long_tail(found) else horizon
+            draw = partial(total.plot, kind, log=kind == "sf", horizon=end)
             part.blocks.append(picture(draw, caption))
     if len(part.omissions) < 2:
         part.blocks += _cut_short("The plots end", horizon)
@@ -113,7 +118,10 @@ def formulas_part(model: Any, asked: dict[str, Any], followed: Followed | None) 
     part = Part("The closed form")
     with part.attempt("The closed form", _EXACT_SHARE):
         for form in short_forms(solve_exact(followed.chain() if followed else model, **asked)):
-            note = form.note
+            if any(max(abs(x.p), x.q) > _LARGEST_NUMBER for x in form.expression.atoms(Rational)):
+                continue
+            note = form.note.replace(">=", "≥")
+            note += "".join(f" {each}." for each in named_functions([form.expression]))
             if form.expression.has(Heaviside, KroneckerDelta):
                 note += " A condition in square brackets is 1 where it holds, and otherwise 0."
             part.blocks.append(Formula(form.title, form.left, cases_of(form.expression), note))

@@ -23,7 +23,7 @@ from hybrid.formats.disk import check_writable, replacing
 from hybrid.model.aliases import Start, States
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model
-from hybrid.passage.question import ask
+from hybrid.passage.question import Question, ask
 from hybrid.queries.solve import solve
 from hybrid.results import summary
 from hybrid.runtime.arguments import checked_numbers
@@ -113,6 +113,14 @@ def write_report(
     return page
 
 
+def _headline(question: Question, target: object) -> str:
+    """The question in words. A label is named too, since imported states have only numbers."""
+    names = target if isinstance(target, list | tuple) else [target]
+    labels = [x for x in names if isinstance(x, str) and x in question.record.labels]
+    is_labelled = labels and len(labels) == len(names)
+    return summary.headline(question) + (f" ({', '.join(labels)})" if is_labelled else "")
+
+
 def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, float]) -> Page:
     question = ask(model, **asked, decisions=isinstance(model, DecisionModel))
     policies, unsolved = Part("The policy"), Part("The distribution")
@@ -145,7 +153,8 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
         else:
             sections.insert(0, unsolved)
         if followed or isinstance(model, Model):
-            sections.append(parts.formulas_part(model, asked, followed))
+            if not found or total._passage.can_arrive:
+                sections.append(parts.formulas_part(model, asked, followed))
             sections.append(timeline_part(question, asked["start"], followed))
         if found:
             policy = followed.policy if followed else None
@@ -157,7 +166,7 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
         caught.append(AccuracyWarning("The engines do not all agree. See the cross-check."))
     return Page(
         model.name or "A Markov model",
-        summary.headline(question),
+        _headline(question, asked["target"]),
         answer,
         [part for part in sections if part.blocks],
         found,
