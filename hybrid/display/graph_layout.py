@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybrid.display.scene import Point
+from hybrid.errors import UnsupportedError
 
 _PAGE = (760, 900)
 """The width and height, in points, that a layout should fit with the least shrinking."""
@@ -81,7 +82,15 @@ def _merit(layout: Layout, edges: list[Edge]) -> float:
 
 
 def _layout(nodes: list[Point], edges: list[Edge], first: list[int], direction: str) -> Layout:
-    import pygraphviz
+    try:
+        import pygraphviz
+    except ImportError as error:
+        # The Linux wheel holds Graphviz, but not the system's libraries that it is linked with.
+        raise UnsupportedError(
+            f"Drawing a model needs Graphviz, which did not load ({error}). A bare Linux system "
+            "may lack its libraries: on Debian or Ubuntu, install libglib2.0-0, libxext6 and "
+            "libxrender1."
+        ) from None
 
     lines = [
         f"digraph {{ rankdir={direction}; nodesep=0.22; ranksep=0.3; nslimit=4;",
