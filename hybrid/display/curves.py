@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -80,7 +81,9 @@ def label_axes(ax: Axes, reward: str, quantity: str, title: str | None) -> None:
     if title and not ax.get_title():
         # Matplotlib's own wrapping is at the figure's edge, which lets a title cover the next one.
         letters = max(30, int(14 * ax.bbox.width / ax.figure.dpi))
-        ax.set_title(as_text(textwrap.fill(title, letters)), fontsize="medium")
+        # Lines of about equal length leave no word alone on the last.
+        even = len(title) // math.ceil(len(title) / letters) + 10
+        ax.set_title(as_text(textwrap.fill(title, min(letters, even))), fontsize="medium")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small", loc="best")
     add_fonts(ax)
