@@ -10,7 +10,7 @@ from hybrid import sweep as sweeping
 from hybrid.display.text import printable
 from hybrid.errors import LimitError, QueryError, quote
 from hybrid.model.model import Model, record_of
-from hybrid.results.plots import draw_sweep
+from hybrid.results.sweep_plot import draw_sweep
 from hybrid.scalars.expressions import evaluate
 from hybrid.scalars.reader import as_scalar
 from smrm.cli import output

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 import smrm
 from hybrid.display.fonts import add_fonts, save_figure
 from hybrid.results import summary
-from hybrid.results.plots import draw_band, draw_sweep
+from hybrid.results.plots import draw_band
+from hybrid.results.sweep_plot import draw_sweep
 
 from support.models import chain, near
 
