@@ -23,6 +23,7 @@ from hybrid.passage.policies.settling import passage_of
 from hybrid.passage.reduction import Passage
 from hybrid.results.notebook import distribution_html
 from hybrid.results.outcomes import LEAST_DIVISOR, Arrival, passages
+from hybrid.results.plateau import warn_of_plateau
 from hybrid.results.plots import draw_distribution, missing_in_words
 from hybrid.results.signed import signed_range
 from hybrid.results.tables import columns_of
@@ -359,9 +360,14 @@ class RewardDistribution:
             >>> smrm.solve(retry).ppf([0.4, 0.9, 0.99]).tolist()
             [1.0, 4.0, 7.0]
         """
-        return self._ppf(
-            checked_probabilities(p), RelativeAccuracy(scalar=np.ndim(p) == 0, is_divisor=True)
-        )
+        level = checked_probabilities(p)
+        found = self._ppf(level, RelativeAccuracy(scalar=level.ndim == 0, is_divisor=True))
+        return self._checked_quantiles(found, level)
+
+    def _checked_quantiles(self, found: Any, level: Array) -> Any:
+        tails = np.minimum(level, self.reach_probability - level) * self._scale
+        warn_of_plateau(self._solver, np.ravel(found), tails.ravel(), self._scale)
+        return found
 
     def _ppf(self, level: Array, accuracy: RelativeAccuracy) -> Any:
         slack = ROUND_OFF / 2 if self._is_certain else 16 * ROUND_OFF * level
@@ -388,7 +394,8 @@ class RewardDistribution:
         tail, missed = checked_probabilities(p), self._miss_probability()
         accuracy = RelativeAccuracy(scalar=tail.ndim == 0, is_divisor=True)
         level = np.where(tail == 1, 0, 1 - tail - ROUND_OFF / 2)
-        return self._quantile(level, tail - missed, 16 * ROUND_OFF * missed, accuracy)
+        found = self._quantile(level, tail - missed, 16 * ROUND_OFF * missed, accuracy)
+        return self._checked_quantiles(found, level)
 
     def _quantile(self, level: Array, rest: Array, slack: Any, accuracy: RelativeAccuracy) -> Any:
         """The quantiles, each given from both sides so that the solver can use the more accurate.

@@ -1,0 +1,51 @@
+"""The warning for a quantile that falls where the cdf is flat, as between two distant modes."""
+
+import contextlib
+
+import numpy as np
+
+from hybrid.errors import AccuracyError, AccuracyWarning, LimitError, collected_warnings, warn
+from hybrid.methods.solver import RelativeAccuracy, Solver
+from numeric.arrays import Array
+
+_NEAR, _FAR = 1e-6, 1e-2
+"""How far from a quantile the cdf is probed, as shares of the quantile."""
+_FLAT = 1e-3
+"""A cdf is flat where it rises at under this share of the usual rate, which is by the nearer tail's
+probability over a distance as large as the quantile."""
+_LEAST_TAIL = 1e-6
+"""Further out, round-off in the cdf would pass for flatness."""
+
+
+def warn_of_plateau(solver: Solver, quantiles: Array, tails: Array, divisor: float) -> None:
+    """Warn if the cdf's error leaves one of the quantiles without two digits.
+
+    The cdf at such a quantile is right, and yet the true quantile may lie far away. A jump or a
+    sharp edge at the quantile gives no warning, since it marks where the flat stretch begins.
+
+    Args:
+        solver: The solver that found the quantiles.
+        quantiles: The totals that it found.
+        tails: The smaller of the probabilities on the two sides of each.
+        divisor: The probability of the condition that the distribution is under, or 1.
+    """
+    is_tested = np.isfinite(quantiles) & (quantiles != 0) & (tails >= _LEAST_TAIL * divisor)
+    quantiles, tails = quantiles[is_tested], tails[is_tested]
+
+    def is_flat(offset: float) -> Array:
+        points = np.append(quantiles, quantiles + offset * abs(quantiles))
+        at, beside = solver.cdf(points, RelativeAccuracy(divisor=divisor)).reshape(2, -1)
+        return np.asarray(abs(beside - at) <= _FLAT * abs(offset) * tails)
+
+    doubtful = np.empty(0)
+    with collected_warnings(AccuracyWarning), contextlib.suppress(LimitError, AccuracyError):
+        if len(quantiles) and (is_soft := is_flat(-_NEAR)).any():
+            quantiles, tails = quantiles[is_soft], tails[is_soft]
+            doubtful = quantiles[is_flat(-_FAR) | is_flat(_FAR)]
+    if len(doubtful):
+        warn(
+            f"The cdf is flat around the quantile {doubtful[0]:.4g}, as it is between two distant "
+            "modes, so the true quantile may lie anywhere on that stretch. Ask for the levels a "
+            "little to each side, which give its ends.",
+            AccuracyWarning,
+        )
