@@ -13,7 +13,14 @@ from hybrid.fitting.records import Records, column_of
 from hybrid.formats.cells import MISSING, Notation
 from hybrid.formats.dates import holds_dates, read_dates
 from hybrid.formats.numbers import converted
-from hybrid.model.units import SECONDS, as_headed, in_unit, is_duration, unit_named_in
+from hybrid.model.units import (
+    HEADER_SECONDS,
+    SECONDS,
+    as_headed,
+    in_unit,
+    is_duration,
+    unit_named_in,
+)
 from numeric.arrays import Array
 
 _DEFAULT_UNIT = "days"
@@ -114,12 +121,12 @@ def _conversion(
     records: Records, own: str | None, wanted: str | None, is_timed: bool
 ) -> tuple[str | None, float]:
     """The unit of the durations, and how many of the data's `own` unit it holds."""
-    wanted = wanted or (_DEFAULT_UNIT if is_timed else own)
+    wanted = wanted or (_DEFAULT_UNIT if is_timed else own if own in SECONDS else None)
     if own is None or wanted is None or own == wanted:
         return wanted, 1
     if not is_timed:
         records.notes.append(f"The header gives the times in {own}. They were turned to {wanted}.")
-    return wanted, SECONDS[wanted] / SECONDS[own]
+    return wanted, SECONDS[wanted] / HEADER_SECONDS[own]
 
 
 def _until(until: Any, unit: str | None) -> float:

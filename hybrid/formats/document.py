@@ -18,7 +18,15 @@ from hybrid.distributions.composite import Composite
 from hybrid.distributions.finite import Constant
 from hybrid.distributions.rewards import as_distribution
 from hybrid.distributions.scipy_laws import ScipyLaw
-from hybrid.errors import ModelError, QueryError, UnsupportedError, quote, suggest
+from hybrid.errors import (
+    ModelError,
+    ModelWarning,
+    QueryError,
+    UnsupportedError,
+    quote,
+    suggest,
+    warn,
+)
 from hybrid.formats.actions import with_only_actions
 from hybrid.formats.losses import warn_of_losses
 from hybrid.formats.numbers import plain
@@ -78,7 +86,7 @@ def to_model(
     parameters, labels, distributions = (_typed(fields, key, dict) for key in _TABLES)
     for name in constants.keys() - parameters.keys():
         raise ModelError(f"The model has no parameter {quote(name)}. {suggest(name, parameters)}")
-    unit = _agreed_unit(fields.get("unit"), unit)
+    unit = _agreed_unit(fields, unit)
     named = _named_distributions(distributions, parameters, unit)
 
     @cache
@@ -140,9 +148,21 @@ def to_model(
     return with_record(model, replace(record_of(model), origin=Origin(rewards=imported)))
 
 
-def _agreed_unit(own: Any, asked: str | None) -> str | None:
-    """The file's `own` unit, or else the one that the caller `asked` for."""
-    check_unit(own)
+def _has_durations(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_durations, value.values() if isinstance(value, dict) else value))
+    return is_duration(value)
+
+
+def _agreed_unit(fields: Mapping[str, Any], asked: str | None) -> str | None:
+    """The file's own unit, or else the one that the caller `asked` for."""
+    check_unit(own := fields.get("unit"))
+    if asked and not own and not _has_durations(fields):
+        warn(
+            f"The file names no unit, so its numbers were taken to be in {asked} already, and "
+            f'were not converted. If that is right, put unit = "{asked}" at its top.',
+            ModelWarning,
+        )
     if own and asked and own != asked:
         raise QueryError(
             f"The file counts in {own}, and `unit` (--unit) is {asked}. Its numbers are not "

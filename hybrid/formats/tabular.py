@@ -48,7 +48,7 @@ from hybrid.model.origin import TIME
 from hybrid.model.racing import with_readings
 from hybrid.model.states import StateNames, warn_of_digits
 from hybrid.model.transitions import DEFAULT_REWARD, INDEX, NO_RACES, DistinctValues, Transitions
-from hybrid.model.units import as_headed, check_unit, is_duration, unit_named_in
+from hybrid.model.units import SECONDS, as_headed, check_unit, is_duration, unit_named_in
 from hybrid.passage.question import STEPS
 from hybrid.scalars.expressions import names_in
 from numeric.arrays import Array
@@ -284,9 +284,10 @@ class _Table:
             named = unit_named_in(title)
             if named in (None, unit) or is_price or any(map(is_duration, column.values)):
                 continue
+            remedy = f"Give unit={named!r}" if named in SECONDS else "Leave `unit` out"
             finding = (
                 f"The column {quote(title)} is in {named}, and `unit` is {unit}. Only durations "
-                f"such as 1:30 are converted. Give unit={named!r}, or convert the column."
+                f"such as 1:30 are converted. {remedy}, or convert the column."
             )
             if place in racing:
                 raise ModelError(finding)

@@ -23,8 +23,32 @@ SECONDS = {
 }
 """The length of each unit. A year is 365.25 days."""
 
-_SHORT = {"sec": "seconds", "min": "minutes", "mins": "minutes", "yr": "years", "yrs": "years"}
-_SHORT |= dict.fromkeys(["h", "hr", "hrs"], "hours")
+HEADER_SECONDS: dict[str, float] = SECONDS | {
+    "nanoseconds": 1e-9,
+    "microseconds": 1e-6,
+    "milliseconds": 1e-3,
+    "months": SECONDS["years"] / 12,
+}
+"""The length of each unit that a header may name, though a model cannot count in all of them."""
+
+_SHORT = {
+    short: unit
+    for unit, shorts in {
+        "nanoseconds": "ns",
+        "microseconds": "us µs μs",
+        "milliseconds": "ms msec millis",
+        "seconds": "s sec secs",
+        "minutes": "min mins",
+        "hours": "h hr hrs",
+        "days": "d",
+        "weeks": "wk wks",
+        "months": "mo mos mth mths",
+        "years": "y yr yrs",
+    }.items()
+    for short in shorts.split()
+}
+_AMBIGUOUS = {"second", "min", "ns", "us", "ms", "s", "d", "y", "mo"}
+"""Words that name a unit only at the end of a header, unlike those of `Min time to second MI`."""
 # `h:mm` or `h:mm:ss`, perhaps after the days, as Python and pandas print a timedelta.
 _WRITTEN = re.compile(
     r"(?:([0-9]{1,9}) days?,? )?([0-9]{1,12}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?"
@@ -45,14 +69,25 @@ class _Duration(Constant):
 def check_unit(unit: object) -> None:
     """Raise a `ModelError` unless `unit` is None or names a unit."""
     if unit is not None and not (isinstance(unit, str) and unit in SECONDS):
-        raise ModelError(f"`unit` is {quote(unit)}. {suggest(unit, SECONDS)}")
+        is_other = isinstance(unit, str) and unit in HEADER_SECONDS
+        remedy = f"Choose from {', '.join(SECONDS)}." if is_other else suggest(unit, SECONDS)
+        raise ModelError(f"`unit` is {quote(unit)}. {remedy}")
 
 
 def unit_named_in(title: str) -> str | None:
     """The unit that a header such as `Stay (hours)` or `Rate (1/h)` names, if any."""
-    words = re.findall("[a-z]+", title.lower())
-    units = (_SHORT.get(word) or f"{word.removesuffix('s')}s" for word in words)
-    return next((unit for unit in units if unit in SECONDS), None)
+    # What stands in brackets comes first, since `Time to second visit (days)` is in days.
+    for text in (*re.findall(r"[(\[]([^()\[\]]{2,})[)\]]", title), title):
+        words = re.findall("[a-zµμA-Z]+", text)
+        for place, word in enumerate(words, 1):
+            ends_phrase = place == len(words) or words[place].lower() in ("since", "from", "after")
+            is_name = word in ("MS", "US") and text == title  # an illness, or a country
+            if word.lower() in _AMBIGUOUS and (is_name or not ends_phrase):
+                continue
+            unit = _SHORT.get(word.lower()) or f"{word.lower().removesuffix('s')}s"
+            if unit in HEADER_SECONDS:
+                return unit
+    return None
 
 
 def as_headed(title: str, cells: list) -> list:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import smrm
 from hybrid.model.model import record_of
+from hybrid.model.units import unit_named_in
 
 ROWS = [("a", "a", 0.5, 2), ("a", "b", 0.5, 1)]
 CHAIN = smrm.Model(ROWS, target="b", unit="days")
@@ -48,7 +49,8 @@ def test_only_a_model_with_a_unit_needs_format_2(tmp_path):
     smrm.save(bare, path)
     assert json.loads(path.read_text())["format"] == 1
     assert "unit" not in path.read_text()
-    assert smrm.load(path, unit="days") == CHAIN != bare
+    with pytest.warns(smrm.ModelWarning, match="taken to be in days already"):
+        assert smrm.load(path, unit="days") == CHAIN != bare
 
 
 def test_durations_in_a_file_are_counted_in_its_unit(tmp_path):
@@ -127,3 +129,22 @@ def test_a_policy_says_what_is_spent():
     best = smrm.optimize(smrm.example("commute"), within=45)
     assert best.policy.plot(axes()).get_xlabel() == "minutes spent"
     assert best.summary().startswith("Total time in minutes from home until work")
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("Time to second visit (days)", "days"),
+        ("Time to second visit", None),
+        ("Min stay in days", "days"),
+        ("Time to MS", None),
+        ("Day(s)", "days"),
+        ("Rate (1/h)", "hours"),
+        ("Rate per second", "seconds"),
+        ("TIME (MIN SINCE START)", "minutes"),
+        ("wait_min", "minutes"),
+        ("latency [µs]", "microseconds"),
+    ],
+)
+def test_the_unit_that_a_header_names(header, unit):
+    assert unit_named_in(header) == unit
