@@ -88,11 +88,11 @@ class Engines:
             raise UnsupportedError("The exact engine takes no policy that depends on spending.")
         return chain_of(self.model, schedule_of(self.model, self.policy, None).final_choice)
 
-    def sampled(self, runs: int, seed: Any, second_moment: float) -> EngineAnswer:
+    def sampled(self, runs: int, seed: Any, true_variance: float) -> EngineAnswer:
         """The answer of `simulate`.
 
-        `second_moment` is E[total²; arrives], for the error of the mean. The sample's own variance
-        is too small when it has missed rare, large totals.
+        `true_variance` is that of the total, counted as 0 where it never arrives. It sets the error
+        of the mean, since the sample's own is too small when it has missed rare, large totals.
         """
         with _reduced_limit("sampling"):
             found = simulate(
@@ -109,10 +109,10 @@ class Engines:
         totals = np.nan_to_num(found.totals, posinf=0.0, neginf=0.0)
         with np.errstate(over="ignore", invalid="ignore"):
             mean = float(totals.mean())
-            variance = max(float(totals.var()), second_moment - mean * mean)
+            variance = max(float(totals.var()), true_variance)
         error = _STANDARD_ERRORS * math.sqrt(variance / runs) + 8 * ROUND_OFF * abs(mean)
         error += float(np.mean(found._slack))
-        is_known = not found.cut_short and second_moment < math.inf
+        is_known = not found.cut_short and true_variance < math.inf
         return EngineAnswer(
             cdf, np.maximum(high - cdf, cdf - low), mean if is_known else math.nan, error
         )

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 
 _MOST_LATTICE_POINTS = 4096
 _CONTINUOUS_POINTS = 64
+_ROUGH = 0.1
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,10 @@ class Validation:
         verb = "agree" if self.ok else "do NOT all agree"
         if not any(map(self._compares_cdf, self._answers)):
             return f"{len(self._answers)} engines {verb} on the mean. No two gave the cdf."
-        return f"{len(self._answers)} engines {verb}, on totals up to {self.horizon:.6g}."
+        verdict = f"{len(self._answers)} engines {verb}, on totals up to {self.horizon:.6g}."
+        if rough := [name for name, each in self._answers.items() if _is_rough(each)]:
+            verdict += f" Too rough to confirm the cdf: {', '.join(rough)}."
+        return verdict
 
     def __repr__(self) -> str:
         return "\n".join([*aligned(self._cells()), "", self._verdict()])
@@ -170,6 +174,12 @@ class Validation:
         """
         curves = {name: (each.cdf, each.error) for name, each in self._answers.items()}
         return draw_overlay(self._question, ax, self._points, curves, banded="monte-carlo")
+
+
+def _is_rough(answer: EngineAnswer) -> bool:
+    """Whether an engine's cdf would agree with almost any other."""
+    errors = answer.error[~np.isnan(answer.cdf)]
+    return bool(len(errors) and np.median(errors) > _ROUGH)
 
 
 @one_blas_thread()
@@ -229,11 +239,12 @@ def validate(
     answers, rows = dict[str, EngineAnswer](), dict[str, Row]()
     with collected_warnings(AccuracyWarning):  # a wide error shows as a wide allowance
         points = _points(total, horizon)
-        is_signed, second_moment = total._passage.is_signed, math.inf
+        is_signed, variance = total._passage.is_signed, math.inf
         has_mean = not (is_signed and all(total._moments.heavy_sides(1)))
         engines = Engines(model, question, policy, points, has_mean)
         with contextlib.suppress(LimitError, AccuracyError):
-            second_moment = total._moments.partial_moment(2)
+            if (second := total._moments.partial_moment(2)) < math.inf:
+                variance = second - total._moments.partial_moment(1) ** 2
         reference = math.nan, math.nan
         is_on_grid = total._passage.grid_error is not None
         with contextlib.suppress(LimitError, AccuracyError):
@@ -245,7 +256,7 @@ def validate(
             # Only with signed rewards does `auto` have solvers that no name stands for.
             names = [name for name in METHODS if name != "auto" or is_signed]
             calls |= {name: partial(engines.numerical, name) for name in names}
-        calls["monte-carlo"] = partial(engines.sampled, runs, seed, second_moment)
+        calls["monte-carlo"] = partial(engines.sampled, runs, seed, variance)
         unsuited = []
         for name, call in calls.items():
             began, reason = time.perf_counter(), None

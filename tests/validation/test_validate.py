@@ -134,3 +134,11 @@ def test_a_narrow_law_far_from_zero_is_compared_where_it_rises(shift):
     assert found.ok
     assert np.nanmax(exact.cdf) > 0.01
     assert exact.error.max() < 1e-6
+
+
+def test_a_single_run_raises_no_alarm_and_confirms_nothing():
+    model = smrm.Model([("a", "a", 0.9, 1), ("a", "b", 0.1, 1)], target="b")
+    run = next(k for k in range(99) if smrm.simulate(model, runs=1, seed=k).mean() > 20)
+    found = smrm.validate(model, runs=1, seed=run)
+    assert found.ok
+    assert str(found).endswith("Too rough to confirm the cdf: monte-carlo.")
