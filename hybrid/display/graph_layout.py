@@ -14,6 +14,8 @@ _PAGE = (760, 900)
 """The width and height, in points, that a layout should fit with the least shrinking."""
 _MOST_EDGES_TO_TRY_BOTH = 90
 """A larger graph is laid out in one direction only, since each layout can take seconds."""
+_LOOP_REACH, _LOOP_WIDTH, _TIP = 4, 14, 7
+"""The room that a loop gets beyond the usual gap, the distance between its ends, and its head."""
 
 
 @dataclass(frozen=True)
@@ -92,14 +94,27 @@ def _layout(nodes: list[Point], edges: list[Edge], first: list[int], direction: 
             "libxrender1."
         ) from None
 
+    # Graphviz lets other edges and captions cross a loop's caption. So that gets a node of its own
+    # beside the loop's, and the loop is drawn across the gap between the two.
+    sizes, loops = list(nodes), dict[int, int]()
+    reach = (0, _LOOP_REACH) if direction == "LR" else (_LOOP_REACH, 0)
+    for k, edge in enumerate(edges):
+        if edge.tail == edge.head and edge.caption is not None:
+            loops[k] = len(sizes)
+            sizes.append((edge.caption[0] + 4 + reach[0], edge.caption[1] + reach[1]))
     lines = [
         f"digraph {{ rankdir={direction}; nodesep=0.22; ranksep=0.3; nslimit=4;",
         'node [label="", shape=box, fixedsize=true]; edge [arrowsize=0.7];',
         # Cycles are broken by a search from the nodes that are named first.
         "{ rank=source; " + " ".join(f"{k};" for k in first) + " }",
-        *(f"{k} [width={w / 72:.3f}, height={h / 72:.3f}];" for k, (w, h) in enumerate(nodes)),
+        *(f"{k} [width={w / 72:.3f}, height={h / 72:.3f}];" for k, (w, h) in enumerate(sizes)),
     ]
     for k, edge in enumerate(edges):
+        if k in loops:
+            is_second = any(j < k and edges[j].tail == edge.tail for j in loops)
+            a, b = (edge.tail, loops[k]) if is_second else (loops[k], edge.tail)
+            lines.append(f"{{ rank=same; {a} -> {b} [id={k}, weight=100]; }}")
+            continue
         settings = f"id={k}, dir={'forward' if edge.has_tip else 'none'}"
         if edge.caption is not None:  # An empty table keeps the room for it.
             settings += (
@@ -111,14 +126,31 @@ def _layout(nodes: list[Point], edges: list[Edge], first: list[int], direction: 
     graph = pygraphviz.AGraph(string="\n".join([*lines, "}"]))
     try:
         graph.layout("dot")
+        centres = [_point(graph.get_node(k).attr["pos"]) for k in range(len(sizes))]
         routes = {int(e.attr["id"]): _route(e.attr["pos"], e.attr["lp"]) for e in graph.edges()}
-        return Layout(
-            _point(graph.graph_attr["bb"]),
-            [_point(graph.get_node(k).attr["pos"]) for k in range(len(nodes))],
-            [routes[k] for k in range(len(edges))],
-        )
+        for k, room in loops.items():
+            node, axis = edges[k].tail, int(direction == "LR")
+            routes[k] = _loop(centres[node], sizes[node], centres[room], sizes[room], axis)
+        size = _point(graph.graph_attr["bb"])
+        return Layout(size, centres[: len(nodes)], [routes[k] for k in range(len(edges))])
     finally:
         graph.close()
+
+
+def _loop(centre: Point, size: Point, room: Point, room_size: Point, axis: int) -> Route:
+    """A loop from a node to the `room` for its caption, which lies from it along `axis`."""
+    sign = 1 if room[axis] > centre[axis] else -1
+    gap = abs(room[axis] - centre[axis]) - (size[axis] + room_size[axis]) / 2
+
+    def point(aside: float, out: float) -> Point:
+        along, across = centre[axis] + sign * (size[axis] / 2 + out), centre[1 - axis] + aside
+        return (across, along) if axis else (along, across)
+
+    half, top = _LOOP_WIDTH / 2, gap + _LOOP_REACH - 2
+    there = [(-half, 0), (-half - 3, top / 2), (-half - 3, top), (0, top)]
+    back = [(half + 2, top), (half + 2, (top + _TIP) / 2), (half + 1, _TIP)]
+    caption = point(0, gap + (room_size[axis] + _LOOP_REACH) / 2)
+    return Route([point(*each) for each in there + back], point(half, 0), caption)
 
 
 def _point(text: str) -> Point:

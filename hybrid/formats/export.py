@@ -17,7 +17,7 @@ from hybrid.formats.explicit import CTMC_LABEL, companions
 from hybrid.formats.losses import warn_of_losses
 from hybrid.formats.numbers import plain
 from hybrid.model.base import BaseModel
-from hybrid.model.captions import caption_of
+from hybrid.model.captions import WEIGHTS_NOTE, captions_of, has_weights
 from hybrid.model.clocks import Clock, Rate
 from hybrid.model.dependence import draws_behind, with_used
 from hybrid.model.model import Model, record_of, with_record
@@ -277,8 +277,9 @@ def _dot(model: BaseModel) -> Iterator[str]:
     values = (
         f"{name} = {'free' if x is None else spell(x)}" for name, x in record.parameters.items()
     )
-    unit = [f"Times are in {record.unit}."] if record.unit else []
-    yield f"digraph {{\n  rankdir=LR; label={text(model.name or '', *values, *unit)};"
+    key = [f"Times are in {record.unit}."] * bool(record.unit)
+    key += [WEIGHTS_NOTE] * has_weights(record)
+    yield f"digraph {{\n  rankdir=LR; label={text(model.name or '', *values, *key)};"
     notes: dict[int, list[str]] = {}
     for label, members in record.labels.items():
         for state in members.tolist():
@@ -295,7 +296,7 @@ def _dot(model: BaseModel) -> Iterator[str]:
         for k, state in enumerate(choices.state.tolist()):
             yield f"  c{k} [shape=point];"
             yield f"  s{state} -> c{k} [label={text(choices.name(k))}, arrowhead=none, style=bold];"
-    for i in range(len(table)):
-        caption = text(*caption_of(table, i))
+    for i, lines in enumerate(captions_of(record)):
+        caption = text(*lines)
         yield f"  {tail}{table.group[i]} -> s{table.destination[i]} [label={caption}];"
     yield "}"

@@ -151,7 +151,7 @@ def save(model: Model | DecisionModel, path: str | os.PathLike[str]) -> None:
     | `.csv`, `.tsv`, `.xlsx` | A table of the transitions alone |
     | `.tra` | PRISM's explicit files, with those for labels and rewards beside it |
     | `.dot` | A drawing for Graphviz, which `load` does not read |
-    | `.svg`, `.png` | The picture that `Model.plot` draws, with numbers rounded to 3 digits |
+    | `.svg`, `.png` | The picture that `Model.plot` draws, with numbers rounded to about 3 digits |
 
     Except in a picture, no digit is lost, and a `ModelWarning` names whatever else the format
     cannot hold, such as the target in a table. A file that is already there is replaced only once

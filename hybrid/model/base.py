@@ -332,7 +332,9 @@ class BaseModel(ABC):
         """Draw the model's graph, with the start in blue and the target in green.
 
         Rates are blue arrows, clocks are dashed, and an action leads to a dot where chance takes
-        over. Numbers are rounded to 3 digits. The text grows and shrinks with the axes.
+        over. Counts are shown as probabilities, as in `0.7 (140 of 200)`. Numbers are rounded to 3
+        digits, or to as many as tell a law's arguments apart. The text grows and shrinks with the
+        axes.
 
         Args:
             ax: The Matplotlib axes to draw on. By default, those of a new figure.

@@ -1,33 +1,41 @@
-"""What is written beside a transition: in full, or with numbers of three digits."""
+"""What is written beside a transition: in full, or with numbers of about three digits."""
 
 import ast
 import re
+from collections.abc import Iterable, Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
 
 from hybrid.distributions.finite import Constant, Finite
 from hybrid.errors import Error
 from hybrid.model.clocks import Clock, Rate
-from hybrid.model.transitions import Transitions
-from hybrid.scalars.expressions import FUNCTIONS, evaluate, names_in, spell
+from hybrid.model.origin import TIME
+from hybrid.model.record import ModelRecord
+from hybrid.scalars.expressions import FUNCTIONS, Scalar, evaluate, names_in, spell
 from hybrid.scalars.reader import as_scalar
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _LONGEST_LAW = 2000
 """A longer text is left as it is, since only its first words can be shown anyway."""
 _MOST_VALUES = 4
+_SHARE_OF_GAP = Fraction(1, 20)
+"""How far rounding may move a number, as a share of its distance from the others in its law."""
+WEIGHTS_NOTE = "Weights are rescaled to probabilities that sum to 1."
 
 
-def brief_number(value: Fraction | float) -> str:
+def brief_number(value: Fraction | float, beside: Iterable[Fraction] = ()) -> str:
     """A finite number to three digits, or more where it would otherwise read as 1.
 
-    Below a million, no digit before the point is lost.
+    Below a million, no digit before the point is lost. Nor is one that shows how far the number
+    lies from those `beside` it.
     """
     value = Fraction(value)
+    gaps = [gap for other in beside if (gap := abs(abs(other) - abs(value)))]
+    allowed = _SHARE_OF_GAP * min(gaps) if gaps else abs(value)
     digits = max(3, len(str(int(abs(value))))) if abs(value) < 10**6 else 3
     while True:
         rounded = Context(prec=digits).divide(Decimal(value.numerator), value.denominator)
-        if rounded != 1 or value >= 1:
+        if (rounded != 1 or value >= 1) and abs(Fraction(rounded) - value) <= allowed:
             break
         digits += 1
     is_plain = not value or -4 <= rounded.adjusted() < 6
@@ -37,7 +45,7 @@ def brief_number(value: Fraction | float) -> str:
 
 
 def brief_law(law: object) -> str:
-    """A law or a formula, with each part that has no parameter worked out to three digits.
+    """A law or a formula, with each part that has no parameter worked out by `brief_number`.
 
     A short part, such as `1/3`, stays as it is, and a long table of values is summed up. The text
     is parsed, and never executed.
@@ -57,17 +65,19 @@ def brief_law(law: object) -> str:
         pending: list[ast.AST] = [ast.parse(source, mode="eval")]
     except (SyntaxError, ValueError, RecursionError):  # A law may describe itself in words.
         return text
-    changes = []
+    constants = []
     while pending:
         node = pending.pop()
         if isinstance(node, ast.Constant | ast.BinOp | ast.Call):
             part = source[node.col_offset : node.end_col_offset]
-            if (short := _brief_constant(part)) is not None:
-                changes.append((node.col_offset, node.end_col_offset, short))
+            if (value := _value_of(part)) is not None:
+                constants.append((node.col_offset, node.end_col_offset, value))
                 continue
         pending.extend(ast.iter_child_nodes(node))
-    for first, last, short in sorted(changes, reverse=True):
-        source = source[:first] + short + source[last:]
+    values = {value for *_, value in constants}
+    for first, last, value in sorted(constants, reverse=True):
+        if not re.fullmatch(r"\d\d?/\d\d?", source[first:last]):
+            source = source[:first] + brief_number(value, values) + source[last:]
     return re.sub(r"_(\d+)", lambda mask: names[int(mask[1])], source)
 
 
@@ -77,33 +87,68 @@ def _brief_table(law: Finite) -> str | None:
         return None
     values = law.table[0]
     if len(values) > _MOST_VALUES:
-        least, greatest, mean = map(brief_number, (values[0], values[-1], law.exact_mean()))
+        ends = values[0], values[-1]
+        least, greatest, mean = (brief_number(x, ends) for x in (*ends, law.exact_mean()))
         return f"{len(values):,} values, {least} to {greatest}, mean {mean}"
     return brief_law(spell(values[0])) if len(values) == 1 else None
 
 
-def _brief_constant(text: str) -> str | None:
-    """The short spelling of arithmetic on numbers, or None if `text` is anything else."""
+def _value_of(text: str) -> Fraction | None:
+    """The value of arithmetic on numbers, or None if `text` is anything else."""
     if "_" in text:
         return None
-    if re.fullmatch(r"\d\d?/\d\d?", text):
-        return text
     try:
         scalar = as_scalar(text)
-        return None if names_in(scalar) else brief_number(evaluate(scalar))
+        return None if names_in(scalar) else evaluate(scalar)
     except Error:
         return None
 
 
-def caption_of(table: Transitions, i: int, is_rounded: bool = False) -> list[str]:
-    """A transition as it was given: its probability, rate or clock, and then each reward."""
-    given, rewards = table.given(i), table.given_rewards(i)
+def kind_of(record: ModelRecord, i: int) -> str:
+    """Whether transition `i` has a `"probability"`, a `"rate"` or a `"clock"`."""
+    if record.origin.rates is not None:  # An imported CTMC keeps its rates as weights.
+        return "rate"
+    return {Clock: "clock", Rate: "rate"}.get(type(record.table.given(i)), "probability")
+
+
+def captions_of(record: ModelRecord, is_rounded: bool = False) -> Iterator[list[str]]:
+    """For each transition: its probability, rate or clock, and then each reward."""
+    table, sums = record.table, _sums(record)
     written = brief_law if is_rounded else str
-    if isinstance(given, Clock):
-        first = f"clock {written(given.law)}"
-    else:
-        first = "rate " * isinstance(given, Rate) + written(spell(table.number(i)))
-    if isinstance(given, Clock | Rate):
-        rewards = {name: law for name, law in rewards.items() if law != Constant(0)}
-    is_named = len(table.rewards) > 1
-    return [first, *(f"{name}: " * is_named + written(law) for name, law in rewards.items())]
+    for i in range(len(table)):
+        given, rewards, kind = table.given(i), table.given_rewards(i), kind_of(record, i)
+        if isinstance(given, Clock):
+            first = f"clock {written(given.law)}"
+        elif kind == "rate":
+            first = f"rate {written(spell(table.number(i)))}"
+        else:
+            first = _share(table.number(i), sums.get(table.group[i], Fraction(1)), is_rounded)
+        if kind != "probability":
+            rewards = {k: law for k, law in rewards.items() if law != Constant(0) and k != TIME}
+        is_named = len(table.rewards) > 1
+        yield [first, *(f"{name}: " * is_named + written(law) for name, law in rewards.items())]
+
+
+def has_weights(record: ModelRecord) -> bool:
+    """Whether some caption gives a weight, which `WEIGHTS_NOTE` explains."""
+    return None in _sums(record).values()
+
+
+def _sums(record: ModelRecord) -> dict[int, Fraction | None]:
+    """The sum of each group's weights, if they are rescaled. It is None if it has a parameter."""
+    table, sums = record.table, dict[int, Fraction | None]()
+    for i, group in enumerate(table.group.tolist() if record.normalize else ()):
+        if kind_of(record, i) == "probability":
+            weight, before = table.number(i), sums.get(group, Fraction(0))
+            sums[group] = None if before is None or names_in(weight) else before + evaluate(weight)
+    return sums
+
+
+def _share(weight: Scalar, total: Fraction | None, is_rounded: bool) -> str:
+    """A weight as its share of `total`, with the counts if they are whole: `0.7 (140 of 200)`."""
+    if total is None or total == 1:
+        text = brief_law(spell(weight)) if is_rounded else spell(weight)
+        return text if total else f"weight {text}"
+    count = evaluate(weight)
+    text = brief_number(count / total) if is_rounded else spell(count / total)
+    return f"{text} ({count} of {total})" if count % 1 == total % 1 == 0 and total < 10**9 else text

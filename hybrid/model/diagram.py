@@ -10,8 +10,14 @@ from hybrid.display.graph_layout import Edge, lay_out
 from hybrid.display.scene import INK, Arrow, Box, Label, Point, Scene, extent
 from hybrid.display.text import printable
 from hybrid.errors import LimitError
-from hybrid.model.captions import brief_law, brief_number, caption_of
-from hybrid.model.clocks import Clock, Rate
+from hybrid.model.captions import (
+    WEIGHTS_NOTE,
+    brief_law,
+    brief_number,
+    captions_of,
+    has_weights,
+    kind_of,
+)
 from hybrid.model.record import ModelRecord
 from hybrid.scalars.expressions import spell
 
@@ -102,9 +108,6 @@ def diagram_of(record: ModelRecord) -> Scene:
         colour = colours.get(link.tail, _ARROWS[link.kind].colour)
         scene.arrows.append(replace(_ARROWS[link.kind], points=points, tip=tip, colour=colour))
         if route.caption is not None:
-            if link.tail == link.head:  # Graphviz lets other arrows cross a loop's caption.
-                room = extent(link.caption, _CAPTION_SIZE)
-                scene.boxes.append(Box(placed(route.caption), *room, "white", 0, "none"))
             colour = INK if colour == _GREY else colour
             scene.labels.append(Label(placed(route.caption), link.caption, _CAPTION_SIZE, colour))
     _add_key(scene, {link.kind for link in links}, bool(target.any()), notes)
@@ -155,13 +158,12 @@ def _links(record: ModelRecord, boxes: list[Box]) -> tuple[list[_Link], list[str
         tails = [dot(_ARROWS["action"].colour) for _ in range(len(choices))]
         for k, state in enumerate(choices.state.tolist()):
             links.append(_Link(state, tails[k], "action", wrapped(choices.name(k), 22, 3)))
-    captions = [caption_of(table, i, is_rounded=True) for i in range(len(table))]
+    captions = list(captions_of(record, is_rounded=True))
     shared = ""
     if len(table) > _MOST_TRANSITIONS_WITHOUT_LETTERS and len({(*c[1:],) for c in captions}) == 1:
         shared, captions = "; ".join(captions[0][1:]), [each[:1] for each in captions]
     for i, (first, *laws) in enumerate(captions):
-        given = table.given(i)
-        kind = {Clock: "clock", Rate: "rate"}.get(type(given), "probability")
+        kind = kind_of(record, i)
         laws = laws[:_MOST_REWARDS] + ["…"] * (len(laws) > _MOST_REWARDS)
         if len(table) > _MOST_TRANSITIONS_WITHOUT_LETTERS:
             if kind == "clock":
@@ -209,12 +211,12 @@ def _notes(record: ModelRecord) -> Iterable[str]:
             for name, x in record.parameters.items()
         )
         yield wrapped(", ".join(values), 80, 4)
-    table = record.table
+    if has_weights(record):
+        yield WEIGHTS_NOTE
     values_given = [spell(x) for x in record.parameters.values() if x is not None]
-    if any(brief_law(x) != x for x in values_given) or any(
-        caption_of(table, i, is_rounded=True) != caption_of(table, i) for i in range(len(table))
-    ):
-        yield "Numbers are rounded to 3 digits."
+    is_cut = list(captions_of(record, is_rounded=True)) != list(captions_of(record))
+    if is_cut or any(brief_law(x) != x for x in values_given):
+        yield "Numbers are rounded to 3 digits or more."
 
 
 def _outlines(box: Box) -> list[Box]:

@@ -150,9 +150,9 @@ def test_convert(run, tmp_path):
     assert (tmp_path / "model.toml").read_text().startswith("format = 2\n")
     model = smrm.load(tmp_path / "model.toml")
     assert (model.target, model.actions("a")) == ("t", ("x", "y"))
-    edges = re.findall(r'(\w+) -> (\w+) \[label="(\w+)', (tmp_path / "model.dot").read_text())
+    edges = re.findall(r'(\w+) -> (\w+) \[label="([\w.]+)', (tmp_path / "model.dot").read_text())
     actions = [("s0", "c0", "x"), ("s0", "c1", "y")]
-    assert edges == [*actions, ("c0", "s1", "5"), ("c1", "s1", "10"), ("c1", "s0", "30")]
+    assert edges == [*actions, ("c0", "s1", "1"), ("c1", "s1", "0.25"), ("c1", "s0", "0.75")]
 
 
 @pytest.mark.parametrize("title", ["Decision", "choice", "Actions"])

@@ -13,12 +13,22 @@ from matplotlib.path import Path
 import smrm
 from hybrid.display.scene import extent
 from hybrid.model.base import record_of
-from hybrid.model.captions import brief_law, brief_number
+from hybrid.model.captions import WEIGHTS_NOTE, brief_law, brief_number
 from hybrid.model.diagram import diagram_of
 from hybrid.model.drawing import model_svg
 
 NAMES = ["<b>x</b>", "<<a>>", "$a_1$", r"\N", r"b\n", "a\\", '"q"', "{a|b}", "&amp;", "a:b", "_x"]
 NAMES += ["%", "</script>", "{{ x }}", "node", "café"]
+ALONG = [k / 10 for k in range(11)]
+LOOP = smrm.Model.from_clocks(
+    [
+        ("up", "up", "exponential(0.001)"),
+        ("up", "failed", "exponential(mean=1000)"),
+        ("up", "service", "exponential(0.002)"),
+        ("service", "up", "exponential(0.25)"),
+        ("failed", "up", "exponential(mean=20)"),
+    ]
+)
 
 
 def texts_in(svg):
@@ -36,6 +46,14 @@ def texts_in(svg):
         (smrm.dist.normal("-m", "2 * -(a + b)"), "normal(-m, 2 * (-(a + b)))"),
         (smrm.dist.empirical([1, 2, 3, 4, 10, 10]), "5 values, 1 to 10, mean 5"),
         (smrm.dist.pmf({22: 1}), "22"),
+        ("uniform(99.5, 100.5)", "uniform(99.5, 100.5)"),
+        ("pmf({19.95: 0.5, 19.99: 0.5})", "pmf({19.95: 0.5, 19.99: 0.5})"),
+        ("triangular(120.2, 120.3, 120.512345)", "triangular(120.2, 120.3, 120.51)"),
+        ("100.4 - 100.1 * bernoulli(0.25)", "100.4 - 100.1 * bernoulli(0.25)"),
+        (
+            smrm.dist.empirical(range(10**7, 10**7 + 5)),
+            "5 values, 1e7 to 1.0000004e7, mean 1.0000002e7",
+        ),
         ("a law in words", "a law in words"),
     ],
 )
@@ -46,6 +64,24 @@ def test_a_law_is_written_with_three_digits(text, short):
 def test_a_probability_below_1_never_reads_as_1():
     assert brief_number(Fraction("0.9999912")) == "0.99999"
     assert [brief_number(x) for x in (0, 1, 1000, 12345678)] == ["0", "1", "1000", "1.23e7"]
+
+
+def test_counts_and_weights_are_not_shown_as_probabilities(tmp_path):
+    rows = [("icu", "ward", 45, 3), ("icu", "dead", 1, 3), ("ward", "icu", 0.2, 1)]
+    rows += [("ward", "home", 0.6, 1), ("home", "ward", "2 * p", 1), ("home", "dead", 5, 1)]
+    model = smrm.Model(rows, normalize=True, parameters={"p": 1})
+    both = {"0.25", "0.75", "weight 2 * p", "weight 5", WEIGHTS_NOTE}
+    assert texts_in(model._repr_html_()[5:-6]) >= both | {"0.0217 (1 of 46)", "0.978 (45 of 46)"}
+    smrm.save(model, tmp_path / "m.dot")
+    assert all(text in (tmp_path / "m.dot").read_text() for text in both | {"1/46 (1 of 46)"})
+
+
+def test_an_imported_ctmc_shows_its_rates(tmp_path):
+    (tmp_path / "m.prism").write_text(
+        "ctmc module m n:[0..1]; [] n=0 -> 3:(n'=1); [] n=1 -> 0.25:(n'=0); endmodule"
+    )
+    shown = texts_in(model_svg(record_of(smrm.load(tmp_path / "m.prism"))))
+    assert shown >= {"rate 3", "rate 0.25", "rate"} and "probability" not in shown
 
 
 def test_names_appear_as_typed():
@@ -61,14 +97,19 @@ def test_names_appear_as_typed():
     assert not any(text.get_parse_math() for text in [*ax.texts, ax.title])
 
 
-@pytest.mark.parametrize("name", ["coronary", "commute", "pump"])
+@pytest.mark.parametrize("name", ["coronary", "commute", "pump", "toy-binomial", "loop"])
 def test_no_arrow_crosses_a_state_and_no_text_covers_another(name):
-    scene = diagram_of(record_of(smrm.example(name)))
+    scene = diagram_of(record_of(LOOP if name == "loop" else smrm.example(name)))
     for box, arrow in itertools.product(scene.boxes, scene.arrows):
         curve = Path(arrow.points, [Path.MOVETO] + [Path.CURVE4] * (len(arrow.points) - 1))
         for piece, _ in curve.iter_bezier() if box.height > 20 else ():
             offsets = abs(piece([0.25, 0.5, 0.75]) - box.centre)
             assert (offsets > [box.width / 2 - 2, box.height / 2 - 2]).any(axis=1).all()
+    for label, arrow in itertools.product(scene.labels, scene.arrows):
+        curve = Path(arrow.points, [Path.MOVETO] + [Path.CURVE4] * (len(arrow.points) - 1))
+        room = [length / 2 - 1 for length in extent(label.text, label.size)]
+        for piece, _ in curve.iter_bezier() if label.is_centred else ():
+            assert (abs(piece(ALONG) - label.at) > room).any(axis=1).all()
     for a, b in itertools.combinations([x for x in scene.labels if x.is_centred], 2):
         sizes = zip(a.at, b.at, extent(a.text, a.size), extent(b.text, b.size), strict=True)
         assert any(abs(p - q) >= (u + v) / 2 for p, q, u, v in sizes)
