@@ -156,6 +156,7 @@ class Policy:
         """Draw a bar for each state, coloured by the action at each amount spent, with Matplotlib.
 
         An imported model's states are named by their numbers and the values of their variables.
+        A range of spending that is too narrow for a bar is marked by a line.
 
         Args:
             ax: The axes to draw on. By default, a new figure's.

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from hybrid.display.figures import as_text, axes_for, picture_html
 from hybrid.display.fonts import add_fonts
 from hybrid.display.keys import height_in_points, legend_beside, shortened
@@ -30,6 +32,8 @@ MOST_CHOSEN_BARS = 75
 """The most bars for states that the user names."""
 MOST_LINES = 30
 _LONGEST_NAME = 36
+_NARROW = 0.004
+"""A range of spending below this share of the axis could not be seen as a bar."""
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Further actions are hatched.
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
@@ -156,16 +160,21 @@ def draw(
     ax = axes_for(ax, figure_size(len(rows), bool(variables)))
     row_height = _name_bars(ax, *_state_names(rules, variables))
     is_written_on = not has_scale and row_height >= 11
+    has_lines = False
     for k, action in enumerate(sorted(pieces)):
         row, width, start = zip(*pieces[action], strict=True)
         color, hatch = _COLORS[k % len(_COLORS)], _HATCHES[k // len(_COLORS) % len(_HATCHES)]
         label = as_text(shortened(action, _LONGEST_NAME))
         bars = ax.barh(row, width, 0.8, start, color=color, hatch=hatch, label=label)
+        if narrow := [(y, x + w / 2) for y, w, x in pieces[action] if w < _NARROW * (end - begin)]:
+            (y, x), has_lines = np.transpose(narrow), True
+            ax.vlines(x, y - 0.47, y + 0.47, color, linewidth=2, zorder=3, clip_on=False)
         if is_written_on:
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             ax.bar_label(bars, [label] * len(row), label_type="center", fontsize=8, bbox=box)
     ax.set(xlim=(begin, end), ylim=(max(len(rows), 1) - 0.5, -0.5))
-    ax.set_xlabel(as_text(spending if has_scale else f"action, whatever the {spending}"))
+    note = "\n(a line marks a range too narrow to draw)" * has_lines
+    ax.set_xlabel(as_text(spending if has_scale else f"action, whatever the {spending}") + note)
     if not has_scale:
         ax.set_xticks([])
     ax.spines[["top", "right"]].set_visible(False)

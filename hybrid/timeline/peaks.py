@@ -42,6 +42,11 @@ def peak_times(process: Process, masks: Sequence[Array], grid: Array) -> Array:
     return np.unique(times[np.argsort(-heights)[:_MOST_TIMES]])
 
 
+def is_past_search(process: Process, end: float) -> bool:
+    """Whether the sampled paths stop before `end`, so that `peak_times` misses the later peaks."""
+    return bool(end > _MOST_STEPS * process.mean_stay.max(initial=0))
+
+
 def _likeliest(process: Process, taken: Array) -> list[Array]:
     """A mask for each of the model's states in which those transitions spend most time."""
     spent = np.bincount(process.states[process.source[taken]], process.mean_stay[taken])

@@ -22,8 +22,8 @@ from hybrid.results.summary import number
 from hybrid.runtime.arguments import checked_horizon
 from hybrid.runtime.limits import current_limits
 from hybrid.timeline.horizon import default_horizon
-from hybrid.timeline.peaks import peak_times
-from hybrid.timeline.sketch import least_height, sketched
+from hybrid.timeline.peaks import is_past_search, peak_times
+from hybrid.timeline.sketch import averaged, least_height, sketched
 from numeric.arrays import Array
 
 if TYPE_CHECKING:
@@ -39,7 +39,10 @@ _EARLY = np.geomspace(1e-4, 1e-2, 20)
 """Shares of the horizon that get times of their own, since a curve often starts steeply."""
 _MOST_LAYERS = 10
 _MOST_CURVES = 50
-_MOST_MARKS = 200
+_MOST_MARKS = 100
+"""More lines for narrow peaks than this would hide the states that fill the time between them."""
+_MOST_PEAKS, _SPANS = 250, 50
+"""A stack with more peaks than can be told apart is averaged over so many equal spans of time."""
 _LONGEST_LABEL = 30
 _LETTERS_PER_INCH = 7
 """The longest line of variables in a legend, for each inch of the axes that it stands beside."""
@@ -118,27 +121,50 @@ def _share(level: float) -> str:
 def _draw_stack(
     line: Timeline, ax: Axes | None, t: Array, occupancies: Array, is_stepped: bool
 ) -> Axes:
-    """Stack the states. One that nearly always holds goes lowest, and is cut off below."""
+    """Stack the states. One that nearly always holds goes lowest, and is cut off below.
+
+    If a state has more peaks than can be drawn, the stack shows averages over time.
+    """
     ax = axes_for(ax, figure_size(line))
-    names, key, layers = _layers(line, t, occupancies, ax)
+    names, key, layers, masks = _layers(line, t, occupancies, ax)
+    averaging, edges = "", np.linspace(0, t[-1], _SPANS + 1)
+    most = 0 if not is_stepped and is_past_search(line._process, t[-1]) else _MOST_MARKS
+    is_crowded = any(
+        _peaks(layer) > _MOST_PEAKS or len(_slivers(t, layer, is_stepped)) > most
+        for layer in layers / max(_stack_height(layers), least_height(line._answers))
+    )
+    if is_crowded and (shares := averaged(line._answers, masks, edges)) is not None:
+        t, is_stepped, is_crowded = edges, True, False
+        layers = occupancies = np.hstack([shares, shares[:, -1:]])
+        averaging = f",\naveraged over spans of {number(edges[1], 3)}"
     height = min(1.0, max(_stack_height(occupancies), least_height(line._answers)))
     if height < 1:
         main = int(layers[:, 0].argmax())
         names.insert(0, names.pop(main))
         others = np.delete(layers, main, axis=0)
         layers = np.vstack([1 - others.sum(axis=0), others])
+    slivers = [_slivers(t, layer / height, is_stepped) for layer in layers]
     labels = [
-        name + "\n(too thin to see)" * bool(layer.max() < _THIN * height)
-        for name, layer in zip(names, layers, strict=True)
+        name + _remark(layer.max() / height, len(k), is_crowded)
+        for name, layer, k in zip(names, layers, slivers, strict=True)
     ]
     areas = ax.stackplot(t, layers, labels=labels, step="post" if is_stepped else None, linewidth=0)
-    for area, layer, top in zip(areas, layers, np.cumsum(layers, axis=0), strict=True):
-        if len(k := _slivers(t, layer / height, is_stepped)):
+    for area, layer, top, k in zip(areas, layers, np.cumsum(layers, axis=0), slivers, strict=True):
+        if 0 < len(k) <= _MOST_MARKS:
             ax.vlines(t[k], top[k] - layer[k], top[k], area.get_facecolor(), linewidth=1)
     ax.set_ylim(1 - height, 1)
-    ax.set_ylabel("probability" + " (top of the stack)" * (height < 1))
+    ax.set_ylabel("probability" + " (top of the stack)" * (height < 1) + averaging)
     legend_beside(ax, areas[::-1], key)
     return ax
+
+
+def _remark(height: float, slivers: int, is_crowded: bool) -> str:
+    """What the legend says of a layer that fills this share of the plot, with such narrow peaks."""
+    if height < _THIN:
+        return "\n(too thin to see)"
+    if is_crowded or slivers > _MOST_MARKS:
+        return "\n(too many peaks to draw)"
+    return "\n(narrow peaks widened)" * bool(slivers)
 
 
 def _stack_height(occupancies: Array) -> float:
@@ -157,6 +183,8 @@ def _traced(line: Timeline, end: float, masks: list[Array]) -> tuple[Array, Arra
     if jumps is not None:  # among densities, a time just before each jump makes it upright
         before = np.maximum(jumps - _INSTANT * end, 0)
         t = np.union1d(jumps, [0, end] if is_stepped else np.append(t, before))
+    elif line._process.step is not None:  # Even times could all meet a cycle at the same point.
+        t[1:-1] += np.random.default_rng(0).uniform(-0.4, 0.4, _POINTS - 1) * t[1]
     if not is_stepped:
         t = np.union1d(t, end * _EARLY)
         t = np.union1d(t, peak_times(line._process, masks, t))
@@ -168,20 +196,26 @@ def _traced(line: Timeline, end: float, masks: list[Array]) -> tuple[Array, Arra
     return t, line._by_state(rows.T).T, is_stepped
 
 
+def _peaks(layer: Array) -> int:
+    """How often a layer rises and then falls, by enough to be seen."""
+    moves = np.diff(layer)
+    rises = moves[abs(moves) > 5 * _THIN] > 0
+    return int(np.count_nonzero(rises[:-1] & ~rises[1:]))
+
+
 def _slivers(t: Array, layer: Array, is_stepped: bool) -> Array:
-    """The places of a layer's peaks that are too narrow to see as areas, unless they are many."""
+    """The places of a layer's peaks that are too narrow to see as areas."""
     heights = layer[:-1] if is_stepped else (layer[:-1] + layer[1:]) / 2
     area, reach = np.append(0, np.cumsum(heights * np.diff(t))), 2 * t[-1] / _POINTS
     nearby = (np.interp(t + reach, t, area) - np.interp(t - reach, t, area)) / (2 * reach)
     is_peak = (np.diff(layer, prepend=0) > 0) & (np.diff(layer, append=np.inf) <= 0)
-    places = np.flatnonzero(is_peak & (layer > 2 * nearby + 0.005))
-    return places if len(places) <= _MOST_MARKS else places[:0]
+    return np.flatnonzero(is_peak & (layer > 2 * nearby + 0.005))
 
 
 def _layers(
     line: Timeline, t: Array, occupancies: Array, ax: Axes
-) -> tuple[list[str], str | None, Array]:
-    """The names, their key and the occupancies of the states that can be reached.
+) -> tuple[list[str], str | None, Array, list[Array]]:
+    """The names, their key, the occupancies and the masks of the states that can be reached.
 
     If the states are many, the lesser ones make one layer.
     """
@@ -193,7 +227,9 @@ def _layers(
         shown, others = shown[kept], [f"{len(merged):,} others"]
         layers = np.vstack([layers[kept], layers[merged].sum(axis=0)])
     names, key = _labels(line, [[states[k]] for k in shown.tolist()], ax)
-    return [*names, *others], key, layers
+    masks = [line._process.states == k for k in shown]
+    masks += [~np.any(masks, axis=0)] * len(others)
+    return [*names, *others], key, layers, masks
 
 
 def _labels(line: Timeline, groups: list[list], ax: Axes) -> tuple[list[str], str | None]:

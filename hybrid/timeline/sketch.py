@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hybrid.errors import AccuracyWarning, warn
+from hybrid.errors import AccuracyError, AccuracyWarning, LimitError, UnsupportedError, warn
 from hybrid.methods.solver import DEFAULT_AIM
 from hybrid.timeline.answers import Answers
 from hybrid.timeline.choice import choose_renewal_solver
@@ -45,6 +45,23 @@ def sketched(
             AccuracyWarning,
         )
     return np.clip(value, 0, 1)
+
+
+def averaged(answers: Answers, masks: Sequence[Array], edges: Array) -> Array | None:
+    """The share of the time between each two `edges` that is spent in each set of marked states.
+
+    The sets must hold every state once. It is None if the shares cannot be had to within what a
+    stack of them would show.
+    """
+    solver = choose_renewal_solver(answers.process, _AIM / len(edges), answers.progress)
+    earnings = (Earnings.for_time_in(answers.process, mask) for mask in masks)
+    try:
+        spent = np.array([solver.earned_by(each, edges[1:], 0.0) for each in earnings])
+    except (AccuracyError, LimitError, UnsupportedError):
+        return None
+    shares = (np.diff(spent[:, 0], prepend=0) / np.diff(edges)).clip(0, 1)
+    height = max(1 - shares.min(axis=1).max(), least_height(answers))
+    return shares if (2 * spent[:, 1] / np.diff(edges)).max() <= 10 * _VISIBLE * height else None
 
 
 def _estimated(answers: Answers, masks: Sequence[Array], t: Array, tol: float) -> Array:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import smrm
 from hybrid.display.keys import shortened
 from hybrid.errors import collected_warnings
+from hybrid.timeline import peaks
 
 NAMES = ["<b>x</b>", "$a_1$", r"\N", "a\\", "{a|b}", "&amp;", "_x", "%", "é"]
 
@@ -36,6 +37,23 @@ def test_a_high_availability_fills_the_stack(failure):
     assert 1 - up[up[:, 0] == 5, 1].max() == pytest.approx(down, 1e-3)
     assert 1 - ax.get_ylim()[0] == pytest.approx(1.25 * down, 1e-3)
     assert shown(ax.get_legend().get_texts()) == ["down", "up"]
+
+
+@pytest.mark.parametrize("days", [300, 3600])
+def test_a_nightly_backup_is_stacked_as_its_share_of_the_time(days, monkeypatch):
+    monkeypatch.setattr(peaks, "_MOST_STEPS", 40)  # The search for peaks then ends early.
+    monkeypatch.setattr(peaks, "_MOST_STAYS", 10_000)
+    model = smrm.Model([("up", "backup", 1, 23), ("backup", "up", 1, 1)])
+    ax = smrm.timeline(model).plot(ax=axes(), horizon=24 * days)
+    up = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert up[up > 0] == pytest.approx(23 / 24)
+    assert "averaged over" in ax.get_ylabel()
+
+
+def test_a_widened_peak_says_so():
+    model = smrm.Model([("up", "backup", 1, 999), ("backup", "up", 1, 1)])
+    ax = smrm.timeline(model).plot(ax=axes(), horizon=5000)
+    assert shown(ax.get_legend().get_texts()) == ["backup\n(narrow peaks widened)", "up"]
 
 
 def test_a_layer_that_cannot_be_seen_says_so():

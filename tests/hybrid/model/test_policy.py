@@ -67,6 +67,12 @@ def test_the_plot_has_a_bar_for_each_range():
     assert [each.get_text() for each in ax.get_yticklabels()] == ["m"]
 
 
+def test_a_narrow_range_is_marked_by_a_line():
+    ax = written(route(), {"m": ["train", 4990, "car", 4992, "train"]}).plot(Figure().subplots())
+    assert [mark[0, 0] for each in ax.collections for mark in each.get_segments()] == [4991]
+    assert "too narrow to draw" in ax.get_xlabel()
+
+
 def test_names_stay_text_in_every_view():
     state, action = "<b>$\\bad$", "_$\\x$\x1b"
     model = smrm.DecisionModel([(state, action, 1, 1, 1), (state, "b", 1, 1, 2)], target=1)
