@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from hybrid.results.distribution import RewardDistribution
 
 _BAND_STYLE: dict[str, Any] = {"color": "0.4", "linewidth": 1}
+_VISIBLE_ERROR = 0.01
+"""The share of a plot's height that a marker hides."""
 
 
 def missing_in_words(question: Question) -> str:
@@ -112,8 +114,10 @@ def draw_overlay(
     """Draw cdfs that should coincide, as markers at staggered totals so that none hides another.
 
     `curves` has each cdf and its error, by name. The one named `banded` is a line within a band.
+    Any other has error bars if they are long enough to see, and the legend then gives their size.
     """
     ax = axes_for(ax)
+    height = max(np.nan_to_num(cdf).max() for cdf, _ in curves.values()) if curves else 0
     for k, (name, (cdf, error)) in enumerate(curves.items()):
         if name == banded:
             draw_band(
@@ -123,7 +127,12 @@ def draw_overlay(
             fractions = (np.arange(3) + (k + 0.5) / len(curves)) / 3
             marked = known[(fractions * len(known)).astype(int)]
             marker = "osD^v<>phP*X"[k % 12]
-            ax.plot(points[marked], cdf[marked], marker, markersize=5, label=name)
+            x, y, spread = points[marked], cdf[marked], error[marked]
+            (dots,) = ax.plot(x, y, marker, markersize=5, label=name)
+            if spread.max() > _VISIBLE_ERROR * height:
+                ends = np.column_stack([y - spread, y + spread, np.full(len(y), np.nan)])
+                ax.plot(x.repeat(3), ends.clip(0, 1).ravel(), "_-", color=dots.get_color(), lw=1)
+                dots.set_label(f"{name} (± {spread.max():.2g})")
     _frame_cdf(question, ax)
     legend_beside(ax, ax.get_legend_handles_labels()[0])
     return ax
