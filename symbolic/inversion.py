@@ -6,7 +6,7 @@ over `S`.
 """
 
 import contextlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from symbolic.balls import Coefficient, coefficients
 from symbolic.budget import Budget, NoClosedForm, TooLarge, Unsettled
 from symbolic.functions import PRECISION_LOCK, numerical
 from symbolic.poles import Pole, partial_fractions
-from symbolic.ring import Ratio, Ring, generators_of
+from symbolic.ring import Ratio, Ring, factored, generators_of
 from symbolic.roots import sum_over_roots
 from symbolic.variables import S, W, Z, delays_in, in_steps, step_of
 
@@ -27,6 +27,8 @@ _MOST_TERMS_SHOWN = 200
 MOST_FACTOR_DEGREE = 60
 _MOST_LISTED = 50_000
 MASS_BITS = 400
+LONGEST_SHIFT = 8
+"""Past this many steps, one more delayed term reads better than as many Kronecker deltas."""
 
 
 def lattice_formula(transform: Expr, r: Expr, cumulative: bool, budget: Budget) -> Expr:
@@ -34,11 +36,14 @@ def lattice_formula(transform: Expr, r: Expr, cumulative: bool, budget: Budget) 
     (function,), step = in_steps(transform)
     ring, parts = _by_delay(function, W, budget)
     terms, is_whole = [], step == 1 and all(delay.is_Integer for delay in parts)
-    for delay, part in parts.items():
+    for part in parts.values():
         require_low_degree(ring, part, W)
-        shortest = next(k for k, c in enumerate(ring.coefficients(part.numerator, W)) if c)
-        if shortest > 8:  # one Heaviside step reads better than that many Kronecker deltas
-            delay, part = delay + shortest * step, part / ring(W**shortest)
+    shifted = [
+        (delay + shift * step, piece)
+        for delay, part in parts.items()
+        for shift, piece in by_shift(ring, part, cumulative)
+    ]
+    for delay, part in shifted:
         k = (r - delay) / step
         part = part / ring(1 - W) if cumulative else part
         term = _coefficient_formula(ring, part, sympy.floor(k) if cumulative else k)
@@ -48,8 +53,35 @@ def lattice_formula(transform: Expr, r: Expr, cumulative: bool, budget: Budget) 
     return Add(*terms)
 
 
+def by_shift(ring: Ring, part: Ratio, cumulative: bool) -> Iterator[tuple[int, Ratio]]:
+    """Split a rational function into a sum of `W^shift R`, at the long gaps in its numerator.
+
+    Each power by which a numerator exceeds its denominator costs a Kronecker delta, whose weight
+    grows geometrically. Only the masses of a polynomial have no delta inside a gap.
+    """
+    place = ring.generators.index(W)
+    degree = int(part.denominator.degrees()[place])
+    groups: dict[int, dict] = {}
+    shift = previous = 0
+    for powers, coefficient in sorted(part.numerator.terms(), key=lambda term: term[0][place]):
+        power = int(powers[place])
+        is_costly = (degree or cumulative) and power - shift > degree
+        if power - previous > LONGEST_SHIFT and (is_costly or not groups):
+            shift = power
+        lowered = (*powers[:place], power - shift, *powers[place + 1 :])
+        groups.setdefault(shift, {})[lowered], previous = coefficient, power
+    for shift, group in groups.items():
+        yield shift, Ratio(ring.context.from_dict(group), part.denominator, ring.budget)
+
+
 def _coefficient_formula(ring: Ring, function: Ratio, k: Expr) -> Expr:
     """The coefficient of `W^k` in a rational function, as a formula in `k`."""
+    if not function.denominator.degrees()[ring.generators.index(W)]:
+        (divisor,) = ring.coefficients(function.denominator, W)
+        powers = enumerate(ring.coefficients(function.numerator, W))
+        return Add(
+            *(ring.expression(c / divisor) * sympy.KroneckerDelta(k, j) for j, c in powers if c)
+        )
     # The coefficient of w^k in f(w) is the sum of the residues of x^(k-1) f(1/x).
     expression = ring.expression(function, factor=False).xreplace({W: 1 / W}) / W
     _, poles = partial_fractions(ring, ring(expression), W)
@@ -131,7 +163,7 @@ def require_low_degree(ring: Ring, part: Ratio, variable: Expr) -> None:
     place = ring.generators.index(variable)
     if (degree := int(part.denominator.degrees()[place])) > MOST_FACTOR_DEGREE:
         ring.budget.spend(1e-6 * degree**2 + 1e-7 * len(part.denominator) ** 2.5)
-        if max(f.degrees()[place] for f, _ in part.denominator.factor()[1]) > MOST_FACTOR_DEGREE:
+        if max(f.degrees()[place] for f, _ in factored(part.denominator)[1]) > MOST_FACTOR_DEGREE:
             raise TooLarge
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from sympy import Expr
 
-from symbolic.ring import Ratio, Ring
+from symbolic.ring import Ratio, Ring, factored
 
 Polynomial: TypeAlias = list[Ratio]
 
@@ -25,7 +25,7 @@ def partial_fractions(ring: Ring, function: Ratio, x: Expr) -> tuple[Polynomial,
     top, bottom = (ring.coefficients(p, x) for p in (function.numerator, function.denominator))
     whole, rest = _divided(_trimmed(top), bottom)
     ring.budget.spend(1e-7 * len(function.denominator) ** 2.5)
-    factors = [(ring.coefficients(f, x), int(n)) for f, n in function.denominator.factor()[1]]
+    factors = [(ring.coefficients(f, x), int(n)) for f, n in factored(function.denominator)[1]]
     return whole, [_pole(rest, bottom, f, order) for f, order in factors if len(f) > 1]
 
 

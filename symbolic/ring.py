@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx, fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Add, Expr, Integer, Mul
 
 from symbolic.budget import Budget, TooLarge
@@ -182,7 +182,7 @@ class Ring:
         """
         is_small = len(polynomial) <= _MOST_TERMS_TO_FACTOR and polynomial.total_degree() <= 60
         if factor and is_small:
-            number, pairs = polynomial.factor()
+            number, pairs = factored(polynomial)
         else:
             monomial = polynomial.term_content()
             number, pairs = monomial.factor()
@@ -210,3 +210,16 @@ class Ring:
             # They are distinct and already in SymPy's order, so its slow simplifier is not needed.
             return Mul._from_args([coefficient] * (coefficient != 1) + factors, True)
         return Mul(coefficient, *factors)
+
+
+def factored(polynomial: fmpz_mpoly) -> tuple[Any, list[tuple[fmpz_mpoly, int]]]:
+    """The content, and the irreducible factors with their multiplicities."""
+    try:
+        return polynomial.factor()
+    except OverflowError:
+        # python-flint 0.9 cannot sort factors whose coefficients are far apart. Over the rationals
+        # it can, and it gives the same factors, with whole coefficients.
+        whole = polynomial.context()
+        rational = fmpq_mpoly_ctx.get(whole.names(), whole.ordering())
+        number, pairs = rational.from_dict(polynomial.to_dict()).factor()
+        return number.p, [(whole.from_dict({k: c.p for k, c in f.terms()}), n) for f, n in pairs]

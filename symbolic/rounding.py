@@ -7,6 +7,7 @@ decay, on both sides of every delay.
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import sympy
@@ -68,15 +69,14 @@ def rounded(formula: Expr, r: Expr, step: Expr | None, is_signed: bool, budget: 
         # Masses are sampled by the count of steps, since a step such as 1/10 is no binary number.
         counted = template if step is None else template.xreplace({r: step * r})
         function = sympy.lambdify([r, *waves.numbers], counted, [_STEPS, "mpmath"])
-        points = _points(formula, r, waves.rates, step, is_signed)
+        points = sample_points(formula, r, waves.rates, step, is_signed, _POINTS_PER_DECADE)
 
         def at(point: Any, numbers: list[Any]) -> Any:
             budget.spend(1e-4)
             return function(point, *numbers)
 
         exact = [at(point, list(waves.numbers.values())) for point in points]
-        peak = max(map(abs, exact))
-        error = 10.0 ** (math.ceil(mp.log10(peak or 1) - 1e-9) - _PLACES)
+        error = error_allowed(exact)
         for digits in _DIGITS_TRIED:
             texts = waves.decimals(digits)
             numbers = [mp.mpf(text) for text in texts.values()]
@@ -85,6 +85,11 @@ def rounded(formula: Expr, r: Expr, step: Expr | None, is_signed: bool, budget: 
                 floats = {key: Float(text, max(15, len(text))) for key, text in texts.items()}
                 return Rounded(_filled(template, floats), error)
     raise NoClosedForm("its terms cancel to too many digits")
+
+
+def error_allowed(values: Iterable[Any]) -> float:
+    """A power of ten that is about a millionth of the greatest of a curve's values."""
+    return 10.0 ** (math.ceil(mp.log10(max(map(abs, values)) or 1) - 1e-9) - _PLACES)
 
 
 _STEPS: dict[str, Any] = {
@@ -162,7 +167,7 @@ class _Waves:
             elif exponent.has(self._r):
                 factor = self._number(_value(base)) ** exponent
             if exponent.has(self._r):
-                rate += mp.log(abs(_value(base))) * self._slope(exponent)
+                rate += mp.log(abs(_value(base))) * slope_of(exponent, self._r)
             factors.append(factor)
         is_bounded = all(f == 1 or isinstance(f, KroneckerDelta) for f in factors)
         if rate > 0 and not self._is_signed:
@@ -175,7 +180,7 @@ class _Waves:
             return _fraction(weight.real) * shape
         if angle == 0:
             return Mul(self._number(weight.real), *factors)
-        self.rates.append(abs(self._slope(angle)))
+        self.rates.append(abs(slope_of(angle, self._r)))
         wave = sympy.cos(self._scaled(angle) + self._number(mp.arg(weight)), evaluate=False)
         return Mul(self._number(abs(weight)), *factors, wave)
 
@@ -185,10 +190,6 @@ class _Waves:
         if distance.is_Add and (slope := distance.coeff(self._r)):
             factor, distance = factor * slope, Add(*(each / slope for each in distance.args))
         return self._number(_value(factor)) * distance
-
-    def _slope(self, argument: Expr) -> Any:
-        smooth = argument.replace(sympy.floor, sympy.Id).replace(sympy.Abs, sympy.Id)
-        return _value(smooth.diff(self._r))
 
     def _number(self, value: Any) -> Expr:
         whole = int(mp.nint(value))
@@ -213,17 +214,27 @@ def _fraction(value: Any) -> Expr:
     return fraction
 
 
-def _points(
-    formula: Expr, r: Expr, rates: list[Any], step: Expr | None, is_signed: bool
-) -> list[Any]:
-    """Totals at rising distances from each place where the formula changes, in steps if any."""
+def slope_of(argument: Expr, r: Expr) -> Any:
+    """The slope of an exponent or an angle, with its stairs smoothed out."""
+    return _value(argument.replace(sympy.floor, sympy.Id).replace(sympy.Abs, sympy.Id).diff(r))
+
+
+def edges_of(formula: Expr, r: Expr) -> set[Any]:
+    """The totals at which the formula changes, and 0."""
     edges = [each.args[0] for each in formula.atoms(Heaviside)]
     edges += [a - b for a, b in (each.args for each in formula.atoms(KroneckerDelta, sympy.Rel))]
     lines = [each.replace(sympy.floor, sympy.Id) for each in edges]
-    places = {mp.zero} | {_value(-x.subs(r, 0) / x.diff(r)) for x in lines if x.diff(r) != 0}
+    return {mp.zero} | {_value(-x.subs(r, 0) / x.diff(r)) for x in lines if x.diff(r) != 0}
+
+
+def sample_points(
+    formula: Expr, r: Expr, rates: list[Any], step: Expr | None, is_signed: bool, per_decade: int
+) -> list[Any]:
+    """Totals at rising distances from each place where the formula changes, in steps if any."""
+    places = edges_of(formula, r)
     low, high = 0.03 / max(rates, default=1), 100 / min(rates, default=1)
-    count = int(mp.log10(high / low) * _POINTS_PER_DECADE) + 1
-    distances = [0, *(low * mp.power(10, k / _POINTS_PER_DECADE) for k in range(count))]
+    count = int(mp.log10(high / low) * per_decade) + 1
+    distances = [0, *(low * mp.power(10, k / per_decade) for k in range(count))]
     points = {
         at + sign * d for at in places for d in distances for sign in (1, -1)[: 1 + is_signed]
     }

@@ -14,6 +14,8 @@ from sympy import Add, Expr
 from symbolic.budget import Budget, NoClosedForm
 from symbolic.functions import substituted
 from symbolic.inversion import (
+    LONGEST_SHIFT,
+    by_shift,
     divided_by_powers,
     is_delay,
     over_roots,
@@ -26,8 +28,6 @@ from symbolic.sides import Sample, upward_roots
 from symbolic.variables import S, W, in_steps
 
 _T = sympy.Dummy("t", real=True)
-_LONGEST_SHIFT = 8
-"""Past this many strides, one more piece reads better than as many Kronecker deltas."""
 
 
 class Piece(NamedTuple):
@@ -189,9 +189,11 @@ def _split(transform: Expr, budget: Budget) -> tuple[Ring, Expr, dict[Expr, Rati
         first = min(each[place] for each in group)
         shifted = {(*p[:place], p[place] - first, *p[place + 1 :]): c for p, c in group.items()}
         part = Ratio(ring.context.from_dict(shifted), bottom, budget)
-        if abs(first) > _LONGEST_SHIFT:
-            delay += first * stride * step
-        elif first:
-            part *= ring(W**first)
-        parts[delay] = parts.get(delay, ring.zero) + part
+        for shift, piece in by_shift(ring, part, cumulative=False):
+            strides, start = first + shift, delay
+            if abs(strides) > LONGEST_SHIFT:
+                start += strides * stride * step
+            elif strides:
+                piece *= ring(W**strides)
+            parts[start] = parts.get(start, ring.zero) + piece
     return ring, stride * step, {delay: part for delay, part in parts.items() if part}

@@ -12,9 +12,10 @@ from sympy import Expr, KroneckerDelta
 
 from hybrid.errors import AccuracyError, LimitError, UnsupportedError
 from hybrid.exact.problem import OPERATIONS_PER_SECOND, exact_work
-from hybrid.exact.spelling import formula_latex
+from hybrid.exact.spelling import formula_latex, symbol_names
 from hybrid.runtime.limits import current_limits, in_force
 from symbolic.roots import AtRoot
+from symbolic.round_off import DOUBLE_DIGITS, Precision, precision_needed, without_overflow
 from symbolic.rounding import rounded
 from symbolic.variables import S, delays_in, step_of
 
@@ -28,6 +29,7 @@ _MOST_CHARACTERS = 600
 _MOST_PLAIN_CHARACTERS = 160
 _LARGEST_PLAIN_NUMBER = 10**6
 _SECONDS = 2.0
+_ROUND_OFF_SHARE = 0.5
 _HEADINGS = {
     "cf": ("Characteristic function", "φ({})", r"\varphi({})"),
     "pgf": ("Generating function", "G({})", "G({})"),
@@ -47,6 +49,7 @@ class Form(NamedTuple):
         expression: The formula. If it is rounded, it is unevaluated, so print it as it is.
         error: A bound on the absolute error of rounding; 0 if the formula is exact.
         domain: The totals at which it holds, such as `"r >= 0"`; empty for a transform.
+        caution: A sentence on the precision that it needs, if doubles are not enough.
     """
 
     name: str
@@ -54,6 +57,7 @@ class Form(NamedTuple):
     expression: Expr
     error: float = 0.0
     domain: str = ""
+    caution: str = ""
 
     @property
     def title(self) -> str:
@@ -70,9 +74,10 @@ class Form(NamedTuple):
 
     @property
     def note(self) -> str:
-        """A sentence that says where the formula holds, and how closely."""
+        """Says where the formula holds, how closely, and in what arithmetic."""
         accuracy = f"Rounded, to within {self.error:.0e}" if self.is_rounded else "Exact"
-        return f"{accuracy}, for {self.domain}." if self.domain else f"{accuracy}."
+        claim = f"{accuracy}, for {self.domain}." if self.domain else f"{accuracy}."
+        return f"{claim} {self.caution}".rstrip()
 
 
 def short_forms(total: ExactDistribution) -> list[Form]:
@@ -113,14 +118,14 @@ def readable(total: ExactDistribution, kind: str, formula: Expr) -> Form | None:
 
     It is None if neither is short.
     """
-    r = total._argument(None, "r")
-    exact = Form(kind, r, formula, domain=_domain(total, kind, r))
+    exact = _exact_form(total, kind, formula)
+    r, formula = exact.variable, exact.expression
     is_short = _is_short(formula)
     if is_short and _is_plain(formula):
-        return exact
+        return _with_caution(total, exact)
     delays = delays_in(total._problem.transform).values()
     if kind != "pmf" or all(each.is_Rational for each in delays):
-        step = step_of(total._problem.transform) if kind == "pmf" else None
+        step = _step(total, kind)
         with (
             contextlib.suppress(LimitError, UnsupportedError, AccuracyError),
             exact_work(f"Rounding the {kind}") as budget,
@@ -128,8 +133,43 @@ def readable(total: ExactDistribution, kind: str, formula: Expr) -> Form | None:
             listed = _first_values_listed(total, kind, formula, r)
             expression, error = rounded(listed, r, step, total._problem.is_signed, budget)
             if expression.has(sympy.Float) and len(str(expression)) <= 2 * _MOST_CHARACTERS:
-                return exact._replace(expression=expression, error=error)
-    return exact if is_short else None
+                return _with_caution(total, exact._replace(expression=expression, error=error))
+    return _with_caution(total, exact) if is_short else None
+
+
+def in_full(total: ExactDistribution, kind: str, formula: Expr) -> Form:
+    """The exact `formula` of the curve `kind`, however long it is."""
+    return _with_caution(total, _exact_form(total, kind, formula))
+
+
+def _exact_form(total: ExactDistribution, kind: str, formula: Expr) -> Form:
+    r = total._argument(None, "r")
+    return Form(kind, r, without_overflow(formula, r), domain=_domain(total, kind, r))
+
+
+def _step(total: ExactDistribution, kind: str) -> Expr | None:
+    return step_of(total._problem.transform) if kind == "pmf" else None
+
+
+def _with_caution(total: ExactDistribution, form: Form) -> Form:
+    """The form, with a caution if its round-off matters. That needs a value for each parameter."""
+    r, step, is_signed = form.variable, _step(total, form.name), total._problem.is_signed
+    if form.expression.free_symbols != {r}:
+        return form
+    try:
+        with exact_work(f"The round-off of the {form.name}", _ROUND_OFF_SHARE) as budget:
+            needed = precision_needed(form.expression, r, step, is_signed, budget)
+    except (LimitError, UnsupportedError):
+        return form._replace(caution="Whether double precision is enough was not checked.")
+    return form._replace(caution=_caution(needed, f"abs({r})" if is_signed else str(r)))
+
+
+def _caution(needed: Precision, size: str) -> str:
+    beyond = f"beyond {size} = {needed.until:.3g}" if needed.until else ""
+    if needed.digits > DOUBLE_DIGITS:
+        more = f", and more {beyond}" if beyond else ""
+        return f"Evaluate it with {needed.digits} digits{more}: double precision is not enough."
+    return f"Double precision is not enough {beyond}." if beyond else ""
 
 
 def has_roots(formula: Expr) -> bool:
@@ -139,20 +179,23 @@ def has_roots(formula: Expr) -> bool:
 
 def notebook_latex(total: ExactDistribution) -> str | None:
     """The short forms as aligned equations, or None if there is none."""
-    lines = []
-    for form in short_forms(total):
+    lines, forms = [], short_forms(total)
+    among = symbol_names(form.expression for form in forms)
+    for form in forms:
         left = _HEADINGS[form.name][2].format(formula_latex(form.variable))
         sign = r"\approx" if form.is_rounded else "="
-        lines.append(f"{left} &{sign} {formula_latex(form.expression)}")
+        lines.append(f"{left} &{sign} {formula_latex(form.expression, among)}")
         if form.domain:
-            lines.append(rf"&\quad {note_latex(form)}")
+            lines += [rf"&\quad {sentence}" for sentence in note_latex(form)]
     rows = " \\\\\n".join(lines)
     return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$" if lines else None
 
 
-def note_latex(form: Form) -> str:
-    """The form's note, in LaTeX's mathematics mode."""
-    return rf"\text{{{form.note}}}".replace("_", r"}\_\text{").replace(" >= ", r"} \ge \text{")
+def note_latex(form: Form) -> list[str]:
+    """The sentences of the form's note, in LaTeX's mathematics mode, which breaks no lines."""
+    sentences = filter(None, [form._replace(caution="").note, form.caution])
+    texts = (rf"\text{{{each}}}".replace("_", r"}\_\text{") for each in sentences)
+    return [each.replace(" >= ", r"} \ge \text{") for each in texts]
 
 
 def _transform_form(total: ExactDistribution) -> Form:

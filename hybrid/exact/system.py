@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import sympy
+from sympy.printing.str import StrPrinter
 
 from hybrid.display.text import latex_text, printable
-from hybrid.exact.spelling import formula_latex
+from hybrid.exact.spelling import equations_latex, symbol_names
 
 _LETTERS = {"phi": r"\varphi", "x": "x"}
 
@@ -18,6 +19,17 @@ class Subscripted(sympy.Symbol):
     def _latex(self, printer: Any) -> str:
         letter, subscript = self.name.split("_", 1)
         return f"{_LETTERS[letter]}_{{{latex_text(subscript)}}}"
+
+    def _sympystr(self, printer: Any) -> str:
+        """Brackets keep a subscript such as `one down` or `a-b` apart from the arithmetic."""
+        return self.name if self.name.isidentifier() else "{}[{}]".format(*self.name.split("_", 1))
+
+
+class _BesideI(StrPrinter):
+    """Spells out the imaginary unit, for equations that have a parameter named `I`."""
+
+    def _print_ImaginaryUnit(self, expr: Any) -> str:
+        return "sqrt(-1)"
 
 
 def symbols_for(letter: str, subscripts: Iterable[tuple], taken: Iterable[str]) -> list[Any]:
@@ -75,7 +87,9 @@ class System(NamedTuple):
         return [sympy.Eq(*pair, evaluate=False) for pair in zip(self.unknowns, sides, strict=True)]
 
     def __repr__(self) -> str:
-        lines = [f"{each.lhs} = {each.rhs}" for each in self.equations]
+        equations = self.equations
+        spell = _BesideI().doprint if "I" in symbol_names(equations) else str
+        lines = [f"{each.lhs} = {spell(each.rhs)}" for each in equations]
         return "\n".join(lines) or "(no state is under way)"
 
     def latex(self) -> str:
@@ -86,8 +100,7 @@ class System(NamedTuple):
             >>> "x_{a} &=" in smrm.solve_exact(retry).system().latex()
             True
         """
-        lines = (" &= ".join(map(formula_latex, each.args)) for each in self.equations)
-        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+        return equations_latex(self.equations)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

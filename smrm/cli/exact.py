@@ -1,7 +1,8 @@
 """`smrm exact`."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import click
@@ -56,7 +57,8 @@ def exact(
     """
     import sympy
 
-    from hybrid.exact.spelling import formula_latex
+    from hybrid.exact.forms import in_full
+    from hybrid.exact.spelling import equations_latex, formula_latex, symbol_names
 
     names = [name.strip() for text in free for name in text.split(",")]
     if long_run:
@@ -76,7 +78,7 @@ def exact(
     curves = _curves(total) if formulas.keys() & {"pgf", "laplace"} else {}
     assumed = {"conditions": total.conditions} if total.conditions != sympy.true else {}
     if as_json:
-        spell: Callable[[Any], str] = formula_latex if latex else str
+        spell: Callable[[Any], str] = partial(formula_latex, among=names) if latex else str
         formulas |= {kind: f for kind, f in curves.items() if full or _fits_json(f)} | assumed
         found: dict = {key: f if f is None else spell(f) for key, f in formulas.items()}
         found["cdf_at"] = {r: spell(_value(total.cdf, x, full, True)) for r, x in at.items()}
@@ -84,7 +86,10 @@ def exact(
         output.print_json(found)
         return
     lines = {key.replace("_", " "): formula for key, formula in formulas.items()}
-    lines |= curves if full else _readable(total, curves)
+    if full:
+        lines |= {kind: in_full(total, kind, formula) for kind, formula in curves.items()}
+    else:
+        lines |= _readable(total, curves)
     if not generic and "cdf" not in curves:
         lines["cdf"] = _NO_CURVE + (_WITH_VALUES if total.symbols else _AT_A_POINT)
     for r, x in at.items():
@@ -93,8 +98,10 @@ def exact(
     has_transform = bool(formulas.keys() & {"cf", "pgf", "laplace"})
     system = total.system() if has_transform and total._passage.size <= _MOST_EQUATIONS else None
     if latex:
-        click.echo(f"\\[{system.latex()}\\]" if system else "")
-        _print_latex(lines)
+        equations = system.equations if system else []
+        among = {*names, *symbol_names([*equations, *lines])}
+        click.echo(f"\\[{equations_latex(equations, among)}\\]" if system else "")
+        _print_latex(lines, among)
         return
     output.print_heading(total._passage.question, given_arrival)
     if system:
@@ -110,27 +117,28 @@ def _print_text(lines: dict[Any, Any]) -> None:
     for label, formula in lines.items():
         if not isinstance(formula, Form):
             texts = [_with_decimals(formula)]
-        elif formula.is_rounded:
-            texts = [*formula_lines(formula.expression), f"({formula.note} --full is exact.)"]
         else:
             texts = formula_lines(formula.expression)
+            if formula.is_rounded or formula.caution:
+                texts.append(f"({formula.note}{' --full is exact.' * formula.is_rounded})")
         rows += [("" if k else str(label), text) for k, text in enumerate(texts)]
     output.print_rows(rows)
 
 
-def _print_latex(lines: dict[Any, Any]) -> None:
+def _print_latex(lines: dict[Any, Any], among: Collection[str]) -> None:
     from hybrid.exact.forms import Form, note_latex
     from hybrid.exact.spelling import formula_latex
 
     for label, formula in lines.items():
         sign, note = r":\quad" if label == "conditions" or isinstance(formula, str) else "=", ""
         if isinstance(formula, Form):
-            if formula.is_rounded:
-                sign, note = r"\approx", f"\n\\[{note_latex(formula)}\\]"
+            sign = r"\approx" if formula.is_rounded else sign
+            if formula.is_rounded or formula.caution:
+                note = "".join(f"\n\\[{sentence}\\]" for sentence in note_latex(formula))
             formula = formula.expression
         is_text = formula is None or isinstance(formula, str)
-        shown = latex_text(formula or BEYOND) if is_text else formula_latex(formula)
-        left = latex_text(label) if isinstance(label, str) else formula_latex(label)
+        shown = latex_text(formula or BEYOND) if is_text else formula_latex(formula, among)
+        left = latex_text(label) if isinstance(label, str) else formula_latex(label, among)
         click.echo(f"\\[{left} {sign} {shown}\\]{note}")
 
 
@@ -140,14 +148,15 @@ def _print_long_run(
     """The share of each group of states, and the rate of `reward` or of all but the clock."""
     import sympy
 
-    from hybrid.exact.spelling import formula_latex
+    from hybrid.exact.spelling import formula_latex, symbol_names
 
     shares = {name: line.long_run(each) for name, each in groups_of(model, states).items()}
     rewards = [reward] if reward else rewards_of(model, line.clock)
     rates = {name: line.long_run_rate(name) for name in rewards}
     assumed = {} if line.conditions == sympy.true else {"conditions": line.conditions}
+    among = symbol_names([*shares.values(), *rates.values(), line.conditions])
     if as_json:
-        spell: Callable[[Any], str] = formula_latex if latex else str
+        spell: Callable[[Any], str] = partial(formula_latex, among=among) if latex else str
         shares, rates, assumed = (
             {name: spell(x) for name, x in each.items()} for each in (shares, rates, assumed)
         )
@@ -157,7 +166,7 @@ def _print_long_run(
     lines = {f"share of time in {printable(name)}": x for name, x in shares.items()}
     lines |= {f"rate of {printable(name)}": x for name, x in rates.items()} | assumed
     if latex:
-        _print_latex(lines)
+        _print_latex(lines, among)
         return
     output.print_long_run_heading(model, line.clock)
     _print_text(lines)

@@ -1,14 +1,17 @@
 """Readable closed forms: what is printed is read back and compared with the numerical solver."""
 
 import json
+import math
+import re
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
 
 import smrm
-from hybrid.exact.forms import short_forms
-from hybrid.exact.spelling import formula_latex
+from hybrid.exact.forms import readable, short_forms
+from hybrid.exact.spelling import formula_latex, formula_lines
 
 r = sympy.Symbol("r")
 
@@ -62,8 +65,8 @@ def test_what_is_printed_is_within_its_stated_error(case):
 
 def test_a_long_delay_stays_inside_the_exponential():
     cdf = short_forms(smrm.solve_exact(loop(*STAGES, before=5000)))[-1].expression
-    assert "*exp(-0.3283001*(r - 5000))" in str(cdf)
-    assert r"e^{- 0.3283001 \left(r - 5000\right)}" in formula_latex(cdf)
+    assert "*exp(-0.3283001*Abs(r - 5000))" in str(cdf)
+    assert r"e^{- 0.3283001 \left|{r - 5000}\right|}" in formula_latex(cdf)
 
 
 def test_a_rare_failure_keeps_its_leading_digits():
@@ -95,3 +98,75 @@ def test_the_command_rounds_only_what_people_read(run):
 )
 def test_a_name_is_mathematics_only_if_it_is_a_letter(name, latex):
     assert formula_latex(sympy.Symbol(name)) == latex
+
+
+def one_step(law):
+    return smrm.Model([("a", "b", 1, law)], target="b")
+
+
+def printed_cdf(model):
+    total = smrm.solve_exact(model)
+    return readable(total, "cdf", total.cdf())
+
+
+def in_doubles(form):
+    steps = {"Heaviside": lambda x, _: x >= 0, "KroneckerDelta": lambda i, j: i == j}
+    (text,) = formula_lines(form.expression)
+    names = steps | {"exp": math.exp, "Abs": abs, "floor": lambda x: x // 1.0}
+    return lambda total: eval(text, names | {"r": total})
+
+
+@pytest.mark.parametrize(("count", "gap"), [(10, "1/1000"), (3, "1/1000000")])
+def test_terms_that_cancel_come_with_the_digits_that_they_need(count, gap):
+    rows = [(k, k + 1, f"1/10 - {k} * {gap}") for k in range(count)]
+    model = smrm.Model.from_rates(rows, target=count)
+    form = printed_cdf(model)
+    digits = int(re.search(r"Evaluate it with (\d+) digits", form.note)[1])
+    printed = sympy.lambdify(r, sympy.sympify(str(form.expression), rational=True), "mpmath")
+    totals = [0, 1, 5, 20, 100]
+    with mpmath.workdps(digits):
+        found = [float(printed(mpmath.mpf(x))) for x in totals]
+    assert digits < 25 and found == pytest.approx(smrm.solve(model).cdf(totals), abs=1e-6)
+
+
+def test_an_exact_formula_says_how_far_doubles_serve():
+    form = printed_cdf(one_step(" + ".join(["uniform(0, 1)"] * 4)))
+    until = float(re.fullmatch(r"Exact, .* not enough beyond r = (.*)\.", form.note)[1])
+    assert until > 4 and in_doubles(form)(until - 0.1) == pytest.approx(1, abs=1e-6)
+    assert in_doubles(form)(1e5 + 0.1) != pytest.approx(1, abs=1e-6)
+
+
+def test_a_delayed_term_does_not_overflow_before_it_begins():
+    cdf = in_doubles(printed_cdf(one_step("pmf({0.1: 0.5, 90: 0.5}) + exponential(20)")))
+    assert [cdf(0.2), cdf(90.1)] == pytest.approx([(1 - np.exp(-2)) / 2, 1 - np.exp(-2) / 2])
+    cdf = in_doubles(printed_cdf(one_step("pmf({1: 0.5, 400: 0.5}) + geometric(0.9)")))
+    assert [cdf(2.0), cdf(401.0), cdf(5000.0)] == pytest.approx([0.45, 0.95, 1])
+
+
+@pytest.mark.parametrize("first", [1, -3])
+def test_a_long_delay_on_one_branch_shifts_a_term(first):
+    total = smrm.solve_exact(one_step(f"pmf({{{first}: 0.5, 400: 0.5}}) + geometric(0.9)"))
+    masses, cdf = total.pmf(), total.cdf()
+    assert len(str(masses)) < 300 and len(str(cdf)) < 300
+    totals = [first, first + 1, first + 2, 401, 402]
+    assert [float(masses.subs(r, x)) for x in totals] == [0, 0.45, 0.045, 0.45, 0.045]
+    assert [float(cdf.subs(r, x)) for x in totals] == [0, 0.45, 0.495, 0.95, 0.995]
+
+
+def test_factors_with_huge_coefficients():
+    cdf = smrm.solve_exact(one_step("geometric(1e-12)")).cdf()
+    assert cdf.subs(r, 2) == 1 - (1 - sympy.Rational(1, 10**12)) ** 2
+
+
+def test_no_two_symbols_are_set_alike():
+    names = ["p1", "p_1", "p_1_2", "p1_2", "p_12", "p12", "o", "omicron"]
+    texts = {formula_latex(sympy.Symbol(name), names).replace(" ", "") for name in names}
+    assert len(texts) == len(names) and formula_latex(sympy.Symbol("p1")) == "p_{1}"
+
+
+def test_equations_keep_names_apart_from_constants_and_arithmetic():
+    rows = [("one down", "b", 1, "e"), ("b", "c", 1, "i + I")]
+    model = smrm.Model(rows, target="c", parameters={"e": 1, "i": 2, "I": 3})
+    system = smrm.solve_exact(model, free=["e", "i", "I"]).system()
+    assert str(system).startswith("x[one down] = x_b*exp(sqrt(-1)*e*t)")
+    assert r"\exp\left(\sqrt{-1} e t\right)" in system.latex() and "e^" not in system.latex()
