@@ -50,8 +50,21 @@ def numbers_as_typed(
 
     Each number is keyed by the text that was typed, so that the output can repeat it.
     """
-    typed = (each.strip() for text in texts for each in text.split(","))
+    try:
+        typed = [each for text in texts for each in listed_numbers(text)]
+    except QueryError as error:
+        raise click.BadParameter(str(error), ctx, param) from None
     return {each: Number().convert(each, param, ctx) for each in typed}
+
+
+def listed_numbers(text: str) -> list[str]:
+    """The pieces of a list such as `10,50`. A comma that must be inside a number is refused."""
+    if re.search(r"[0-9],0[0-9]", text):
+        raise QueryError(
+            f"{quote(text)} seems to have a comma inside a number, but commas separate the "
+            "numbers of a list. Write 1000 for 1,000, and 0.05 for 0,05."
+        )
+    return [each.strip() for each in text.split(",")]
 
 
 def assignments(texts: Iterable[str], option: str) -> dict[str, str]:

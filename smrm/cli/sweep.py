@@ -15,7 +15,7 @@ from hybrid.scalars.expressions import evaluate
 from hybrid.scalars.reader import as_scalar
 from smrm.cli import output
 from smrm.cli.check import shown
-from smrm.cli.common import json_option, with_executor, with_model
+from smrm.cli.common import json_option, listed_numbers, with_executor, with_model
 from smrm.cli.limits import naming_flags
 
 
@@ -79,7 +79,7 @@ def _axis(text: str) -> tuple[str, list[Fraction] | list[float]]:
     if not equals or values.count(":") > 2:
         raise QueryError(f"--vary has {quote(text)}. Write it as p=0.1,0.5 or as p=0:0.1:1.")
     if ":" not in values:
-        return name.strip(), [evaluate(as_scalar(each)) for each in values.split(",")]
+        return name.strip(), [evaluate(as_scalar(each)) for each in listed_numbers(values)]
     first, *middle, last = (evaluate(as_scalar(each)) for each in values.split(":"))
     if (step := middle[0] if middle else Fraction(1)) <= 0 or not first + step <= last:
         raise QueryError(f"--vary has {quote(text)}. A range is FIRST:STEP:LAST, as in p=0:0.1:1.")

@@ -12,11 +12,13 @@ import sympy
 from scipy import stats
 
 import smrm
+from hybrid.model.base import record_of
 from hybrid.runtime.limits import Deadline, current_limits, in_force
 from hybrid.runtime.progress import ticking
 from validation.report import blocks, over_time, parts, policies
 from validation.report.chart import _ticks
-from validation.report.lead import chance_in_words
+from validation.report.figures import main_figures
+from validation.report.lead import chance_in_words, lead
 from validation.report.lookup import tabulate
 from validation.report.mathml import cases_of
 
@@ -117,6 +119,81 @@ def test_a_timeline_with_no_clock_counts_steps(tmp_path, unplotted, unchecked):
     rows = [("a", "b", 1, {"x": 1, "y": 3}), ("b", "a", 1, {"x": 7, "y": 0})]
     text = text_of(smrm.report(smrm.Model(rows), tmp_path / "r.html", "b", reward="y"))
     assert "unit of steps" in text and "|rate of x||4|" in text
+    assert "Time here is the number of steps." in text
+
+
+def test_a_lone_reward_is_said_to_be_taken_for_time():
+    model = smrm.Model([("a", "b", 1, {"cost": 3}), ("b", "a", 1, {"cost": 7})])
+    words = over_time._meaning_of_time(record_of(model), "cost")
+    assert "its only reward, “cost”, is taken for time" in words
+
+
+def test_the_rates_of_an_imported_chain_are_not_called_counts(tmp_path):
+    (path := tmp_path / "m.prism").write_text(
+        "ctmc module m n:[0..1]; [] n=0 -> 0.25:(n'=1); [] n=1 -> 3:(n'=0); endmodule"
+    )
+    table, note = parts.table_part(smrm.load(path)).blocks
+    assert (table.header[2], table.rows[0][2]) == ("rate", "0.25") and "its rate" in note.text
+
+
+def test_no_mean_is_called_least_where_all_are_infinite():
+    rows = [("s", "cut", "well", 0.9, 5), ("s", "cut", "dead", 0.1, 1)]
+    rows += [("s", "drug", "well", 0.95, 12), ("s", "drug", "dead", 0.05, 5)]
+    model, part = smrm.DecisionModel(rows, target="well"), parts.Part("")
+    name = policies.add_usual_policy(part, model, {}, smrm.optimize(model))
+    assert name == "the policy likeliest to arrive" and "drug" in part.blocks[-1].rows[0]
+
+
+@pytest.mark.filterwarnings("default::smrm.AccuracyWarning")
+def test_a_report_with_no_answer_warns(tmp_path, run):
+    (path := tmp_path / "m.csv").write_text(
+        "from,action,to,probability,reward\na,x,b,1,-1\na,y,b,1,2"
+    )
+    _, _, err = run("report", path, "--target", "b", "-o", tmp_path / "r.html")
+    assert "Warning: The report has no answer" in err and "can be negative" in err
+
+
+@pytest.mark.parametrize(
+    "command", ["solve --at 1,000", "timeline --at 5,2,050", "sweep --vary p=0,05 example:robot"]
+)
+def test_a_comma_inside_a_number_does_not_make_a_list(run, command):
+    status, _, err = run(*command.split(), "example:robot")
+    assert status != 0 and "Write 1000 for 1,000" in err
+
+
+@pytest.mark.parametrize(
+    ("rows", "budget", "words"),
+    [
+        ([("a", "b", 1, 10)], 9, "at most 9 days is 0."),
+        ([("a", "b", 1, 1)], 1, "at most 1 day is 1. The total is always 1 day."),
+        ([("b", "a", 1, 1)], 0, "at most 0 days is 1."),
+        ([("a", "b", 0.94996, 2920), ("a", "c", 0.05004, 1)], 3000, "probability 0.94996. If"),
+        ([("a", "b", 1, 2920)], 1, "always 2920 days."),
+    ],
+)
+def test_the_lead_is_exact_where_it_can_be(rows, budget, words):
+    total, at = smrm.solve(smrm.Model(rows, unit="days"), "b"), {str(budget): budget}
+    assert words in lead(total, main_figures(total, at), at)
+
+
+@pytest.mark.parametrize(
+    ("rows", "law", "budgets"),
+    [
+        ([("a", "b", 1, "exponential(1e-9)")], stats.expon(scale=1e9), [87.6, 87654, 1.4321e10]),
+        ([("a", "a", 0.999, 1), ("a", "b", 0.001, 1)], stats.geom(1e-3), [3.5, 366.5, 12345.5]),
+    ],
+)
+def test_small_chances_are_read_to_two_digits(rows, law, budgets):
+    table = tabulate(smrm.solve(smrm.Model(rows), "b"), [])
+    after, cdf = np.searchsorted(table.totals, budgets), law.cdf(budgets)
+    low, high = table.low[after - 1], table.before[after]
+    assert ((low <= cdf) & (cdf <= high) & (high - low < 0.016 * np.minimum(cdf, 1 - cdf))).all()
+
+
+def test_the_chart_begins_where_the_totals_do():
+    table = tabulate(smrm.solve(smrm.Model([("a", "b", 1, "25000 + poisson(3)")]), "b"), [])
+    assert 24999 <= table.shown[0] < 25000 == table.least and table.shown[1] < 25015
+    assert not table.high[table.totals < 25000].any()
 
 
 def test_the_curves_end_at_the_last_quantile_within_the_limits(tmp_path, unplotted, unchecked):
@@ -124,7 +201,7 @@ def test_the_curves_end_at_the_last_quantile_within_the_limits(tmp_path, unplott
     with smrm.options(max_bytes=3e5):
         text = text_of(smrm.report(model, tmp_path / "r.html"))
     assert f"The chart ends at {stats.geom(1e-4).ppf(0.05):.0f}, since" in text
-    assert "|The total is 10,000 on average.|" in text and "|probability|" in text
+    assert "|The total is 10000 on average.|" in text and "|probability|" in text
 
 
 def test_a_heavy_tail_does_not_squeeze_the_chart(tmp_path, unplotted, unchecked):
@@ -159,7 +236,8 @@ def test_a_deadline_stops_work_before_it_starts_and_while_it_runs():
 def test_a_page_is_written_when_every_step_runs_out_of_time(tmp_path, unplotted, monkeypatch):
     monkeypatch.setattr(blocks, "_SECONDS", 0.0)
     for model in (smrm.Model(RETRY, target="b"), smrm.DecisionModel(CYCLE, target="down")):
-        text = text_of(smrm.report(model, tmp_path / "r.html", at=[3]))
+        with pytest.warns(smrm.AccuracyWarning, match="has no answer"):
+            text = text_of(smrm.report(model, tmp_path / "r.html", at=[3]))
         assert "seconds for this step have run out" in text and "|probability|" in text
 
 
@@ -217,6 +295,8 @@ def test_a_formula_breaks_between_its_terms_and_its_cases():
         (0.0, 1.23456e-13, "at most 1.235e-13"),
         (1 - 1e-9, 1.0, "at least 0.9999"),
         (1.0, 1.0, "1"),
+        (0.94995999, 0.94996001, "0.94996"),
+        (0.99896999, 0.99897001, "0.99897"),
     ],
 )
 def test_a_chance_has_only_the_digits_of_its_bounds(low, high, words):

@@ -39,14 +39,14 @@ def range_of(text):
 
 
 LATTICE = [("<b>a</b>", "<b>a</b>", 0.5, 0.1), ("<b>a</b>", "b", 0.5, 0.1)]
-MIXED = [("a", "b", 0.5, "exponential(1)"), ("a", "b", 0.3, -1.25), ("a", "</script>", 0.2, 1)]
+MIXED = [("a", "b", 0.5, "exponential(1)"), ("a", "b", 0.3, -1.23456), ("a", "</script>", 0.2, 1)]
 
 
 @pytest.mark.parametrize(
     ("rows", "readings"),
     [
         (LATTICE, {"0.3": "0.875000", "0.2999": "0.750000", "-1": "0", "inf": "1"}),
-        (MIXED, {"-1.25": "0.300000", "1": "0.616060", "1e9": "0.800000"}),
+        (MIXED, {"-1.23456": "0.300000", "1": "0.616060", "1e9": "0.800000"}),
     ],
 )
 def test_the_control_agrees_with_solve(browser, tmp_path, rows, readings):
@@ -68,13 +68,17 @@ def test_the_control_agrees_with_solve(browser, tmp_path, rows, readings):
         return budget
 
     checked_budget()
-    for typed in (*readings, "0", "0.12345", "-1.2500001", "3", "30", "-1e9"):
+    for typed in (*readings, "0", "0.12345", "-1.2345601", "3", "30", "-1e9"):
         page.fill("#budget", typed)
         checked_budget()
         assert typed not in readings or page.inner_text("#within") == readings[typed]
     if rows is LATTICE:
         page.fill("#budget", "3")
         assert range_of(page.inner_text("#beyond")) == pytest.approx((2**-30,) * 2, rel=0.01)
+    else:
+        page.fill("#budget", "-1.2346")
+        assert page.inner_text("#within") == "0"
+        assert "at -1.23456, the chance jumps to 0.3" in page.inner_text("#remark")
     page.fill("#budget", "1,000")
     assert page.inner_text("#within") == "–" and "no commas" in page.inner_text("#remark")
 

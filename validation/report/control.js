@@ -6,26 +6,35 @@
   const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
   const element = (id) => document.getElementById(id);
   const table = JSON.parse(element("table").textContent);
-  const { totals, low, high, before, reach } = table;
+  const { totals, low, high, before, reach, stops } = table;
   const [start, end] = table.shown;
   const top = Number(element("table").dataset.top);
   const [chart, slider, budget] = ["chart", "slider", "budget"].map(element);
-  const stops = totals.filter((total) => total >= start && total <= end);
 
   // The bounds on the cdf at a total, and a remark on where they come from.
   function bounds(total) {
     if (total === Infinity) return [...reach, ""];
-    if (total === -Infinity || (total < 0 && !table.is_signed)) return [0, 0, ""];
     const slack = 4 * Number.EPSILON * Math.abs(total); // the round-off in a tabulated total
+    if (total === -Infinity || total + slack < (table.least ?? -Infinity)) return [0, 0, ""];
     const next = totals.findIndex((each) => each > total + slack);
     const last = (next < 0 ? totals.length : next) - 1;
     const outside = "This budget lies outside the table in this page, which gives only a bound.";
     if (last < 0) return [0, before[0], outside];
     if (totals[last] >= total - slack) return [low[last], high[last], ""];
-    if (next < 0) return [low[last], Math.max(low[last], reach[1]), outside];
+    if (next < 0) return [low[last], Math.max(low[last], reach[1]), low[last] < reach[0] ? outside : ""];
     const inside = `The nearest budgets in this page's table are ${totals[last]} and ${totals[next]}.`;
     const upper = Math.max(high[last], before[next]);
     return [low[last], upper, upper === high[last] ? "" : inside];
+  }
+
+  // A remark if the total is a rounded form of a larger one at which the cdf jumps, as 0.3333 is.
+  function jumpNearby(total) {
+    const k = totals.findIndex((each, i) => each > total && low[i] > before[i]);
+    if (k < 0 || totals[k] - total <= 4 * Number.EPSILON * Math.abs(total)) return "";
+    const rounded = (digits) => Number(totals[k].toPrecision(digits));
+    const isRounded = Array.from({ length: 12 }, (_, i) => rounded(i + 4)).includes(total);
+    if (!isRounded || low[k] - before[k] < 1e-3 * Math.min(low[k], 1 - before[k])) return "";
+    return `Just above this budget, at ${totals[k]}, the chance jumps to ${inWords(low[k], high[k])}.`;
   }
 
   const spelled = (value) => (value > 0 && value < 1e-4 ? value.toExponential() : String(value));
@@ -82,7 +91,7 @@
     element("within").value = inWords(least, most);
     element("beyond").value = inWords(Math.max(0, 1 - most - slack), Math.min(1, 1 - least + slack));
     const misses = reach[1] < 1 ? " A path that never arrives keeps no budget." : "";
-    element("remark").textContent = remark + misses;
+    element("remark").textContent = (jumpNearby(total) || remark) + misses;
     const left = `${(100 * (total - start)) / (end - start)}%`;
     element("rule").style.left = element("dot").style.left = left;
     element("dot").style.top = `${100 * (1 - (least + most) / 2 / top)}%`;

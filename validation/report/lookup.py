@@ -10,12 +10,14 @@ import contextlib
 import math
 import time
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from hybrid.errors import AccuracyError, LimitError
 from hybrid.results.distribution import RewardDistribution
 from numeric.arrays import Array
+from validation.report.bounds import possible_range, sharp_bounds
 
 _SHOWN_SHARE, _SHARE_OF_LONG_TAIL = 0.995, 0.96
 _FARTHER = 6
@@ -25,6 +27,12 @@ _GRID_POINTS, _FAR_POINTS = 250, 60
 _LARGEST_RISE = 2e-3
 """The share of all arrivals above which a gap in the table is split."""
 _MOST_SPLITS, _SECONDS = 14, 2.0
+_RELATIVE_RISE, _NEGLIGIBLE = 0.015, 1e-12
+"""Gaps are then split until the cdf and its complement change by this share of themselves across
+each, or by no more than this share of all arrivals."""
+_MOST_FINE_POINTS, _GAPS_AT_ONCE = 6000, 100
+_BEFORE_THE_CHART = 1e-3
+"""The share of the arrivals that a chart may leave out, if it would otherwise be mostly empty."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,9 @@ class Lookup:
         high: The upper bound at each total.
         before: The upper bound just below each total, which leaves out an atom there.
         reach: The bounds on the probability of ever arriving.
-        is_signed: Whether a total can be negative.
+        least: A total below which no path arrives, if there is one.
         shown: The totals at which the chart begins and ends.
+        stops: The totals at which the slider stops.
     """
 
     totals: Array
@@ -45,8 +54,9 @@ class Lookup:
     high: Array
     before: Array
     reach: tuple[float, float]
-    is_signed: bool
+    least: float | None
     shown: tuple[float, float]
+    stops: Array
 
     def as_dict(self) -> dict[str, object]:
         """The table as the page's script reads it."""
@@ -66,18 +76,20 @@ def tabulate(
     start, end = total._shown_range(horizon, _SHARE_OF_LONG_TAIL if has_long_tail else _SHOWN_SHARE)
     end = end if end > start else start + 1.0
     if horizon is None:
-        start, end = _widened(total, start, end)
+        start, end = _widened(total, _late_start(total, start, end), end)
+    possible = possible_range(total)
+    least = possible[0]
     found: dict[float, tuple[float, float, float]] = {}
 
     def add(points: Array, are_atoms: bool = False) -> None:
         points = np.unique(points[np.isfinite(points)])
         if len(points := points if are_atoms else np.setdiff1d(points, list(found))):
-            low, high = total.cdf_bounds(points)
+            low, high = sharp_bounds(total, points, possible)
             # A mass is a difference of two values of the cdf, so it has twice their error.
-            jumps = np.maximum(total.pmf(points) - (high - low), 0) if are_atoms else 0
-            found.update(
-                zip(points.tolist(), zip(low, high, high - jumps, strict=True), strict=True)
-            )
+            may_jump = are_atoms or total._solver.is_lattice
+            jumps = np.maximum(total.pmf(points) - (high - low), 0) if may_jump else 0
+            before = np.where(points <= least, 0.0, high - jumps)
+            found.update(zip(points.tolist(), zip(low, high, before, strict=True), strict=True))
 
     def cover(first: float, last: float, count: int) -> Array | None:
         """Tabulate a range. If that lists every total possible in it, they are returned."""
@@ -87,8 +99,7 @@ def tabulate(
             if total._solver.is_lattice:
                 add(np.array([first, last]))
                 return atoms
-        grid = round_points(first, last, count)
-        add(grid, are_atoms=total._solver.is_lattice)
+        add(round_points(first, last, count))
         return None
 
     deadline, listed = time.thread_time() + _SECONDS, []
@@ -97,7 +108,9 @@ def tabulate(
     add(np.array([start, end]))
     width, is_signed = end - start, total._passage.is_signed
     beyond = [(end, end + (_FARTHER - 1) * width)] * (horizon is None)
-    beyond += [(start - (_FARTHER - 1) * width, start)] * is_signed
+    if least < start:
+        first = start - (_FARTHER - 1) * width
+        beyond.append((first if is_signed else max(first, 0.0), start))
     for budget in budgets:
         with contextlib.suppress(LimitError, AccuracyError):
             add(np.array([budget]))
@@ -123,14 +136,59 @@ def tabulate(
             if not is_steep.any() or time.thread_time() > deadline:
                 break
             add(np.array(list(map(_between, totals[:-1][is_steep], totals[1:][is_steep]))))
-    return Lookup(*columns(), reach, is_signed, (start, end))
+    stops = np.array(sorted(each for each in found if start <= each <= end))
+
+    deadline, most = time.thread_time() + _SECONDS, len(found) + _MOST_FINE_POINTS
+    with contextlib.suppress(LimitError, AccuracyError):
+        ends = [each for each in possible if min(found) < each < max(found)]
+        add(np.array(ends), are_atoms=True)
+        while len(found) < most and time.thread_time() < deadline:
+            count = len(found)
+            add(_finer(*columns(), total._passage.step))
+            if len(found) == count:
+                break
+    return Lookup(*columns(), reach, least if least > -math.inf else None, (start, end), stops)
+
+
+def _finer(totals: Array, low: Array, high: Array, before: Array, step: Fraction | None) -> Array:
+    """Totals inside the gaps where a reading has the fewest digits, as it does near 0 and 1."""
+    rise, width = before[1:] - high[:-1], np.diff(totals)
+    allowed = np.maximum.reduce(
+        [
+            _RELATIVE_RISE * np.minimum(high[:-1], 1 - low[1:]),
+            2 * np.maximum((high - low)[:-1], (high - low)[1:]),
+            np.full(len(rise), max(_NEGLIGIBLE * high[-1], 1e-300)),
+        ]
+    )
+    # A jump that the solver did not list would be closed in on for ever.
+    narrowest = np.maximum(1e-10 * np.abs(totals[1:]), 1e-15 * (totals[-1] - totals[0]))
+    excess = np.where(width > narrowest, rise / allowed, 0)
+    points: list[float] = []
+    for k in np.argsort(-excess)[: min(_GAPS_AT_ONCE, int((excess > 1).sum()))].tolist():
+        a, b = totals[k : k + 2].tolist()
+        if step and b - a <= 10 * step:
+            points += [
+                float(n * step) for n in range(math.ceil(a / step), math.floor(b / step) + 1)
+            ]
+        else:
+            points += [_between(a, b)] if excess[k] < 4 else round_points(a, b, 10).tolist()
+    return np.array(points)
+
+
+def _late_start(total: RewardDistribution, start: float, end: float) -> float:
+    """Where the totals begin, if that is past the middle of the range, as with a fixed cost."""
+    level = _BEFORE_THE_CHART * total.reach_probability
+    with contextlib.suppress(LimitError, AccuracyError):
+        if total.cdf((start + end) / 2) < level and (first := total.ppf(level)) < end:
+            return float(first) if end - first > 1e-11 * abs(end) else start
+    return start
 
 
 def _widened(total: RewardDistribution, start: float, end: float) -> tuple[float, float]:
     """The range with a margin, so that a jump at either end can be seen."""
     marks = round_points(start, end, 40)
     gap = float(marks[1] - marks[0])
-    first = marks[0] - gap if total._passage.is_signed else start
+    first = marks[0] - gap if total._passage.is_signed or start > 0 else start
     return float(f"{first:.15g}"), float(f"{marks[-1] + gap:.15g}")
 
 

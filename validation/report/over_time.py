@@ -6,6 +6,9 @@ import math
 from typing import Any
 
 from hybrid.model.model import Model
+from hybrid.model.origin import TIME
+from hybrid.model.record import ModelRecord
+from hybrid.model.transitions import DEFAULT_REWARD
 from hybrid.passage.question import STEPS, Question
 from hybrid.results.summary import BEYOND, number
 from hybrid.timeline import sketch
@@ -31,8 +34,8 @@ def timeline_part(question: Question, start: Any, followed: Followed | None) -> 
         assert isinstance(chain, Model)
         clock = question.record.time_reward or STEPS
         line = timeline(chain, start=start, clock=clock, progress=False)
-        policy = ", and keeps to the policy of the least mean" if followed else ""
-        part.blocks.append(Text(f"{words}{policy}."))
+        policy = f", and keeps to {followed.name}" if followed else ""
+        part.blocks.append(Text(f"{words}{policy}. {_meaning_of_time(question.record, clock)}"))
     if line is None:
         return part
     with part.attempt("The long run", NUMERICAL_SHARE):
@@ -44,6 +47,19 @@ def timeline_part(question: Question, start: Any, followed: Followed | None) -> 
         )
         part.blocks.append(picture(lambda ax: line.plot(ax=ax), caption, figure_size(line)))
     return part
+
+
+def _meaning_of_time(record: ModelRecord, clock: str) -> str:
+    """A sentence on what the timeline takes for time, which need not be a time at all."""
+    if clock == STEPS:
+        return "Time here is the number of steps."
+    if record.clock or clock == TIME or record.unit:
+        return f"Time is measured by the reward “{record.reward_label(clock)}”."
+    name = "" if clock == DEFAULT_REWARD else f", “{clock}”,"
+    return (
+        f"The model names no clock, so its only reward{name} is taken for time: a share of time "
+        "is a share of that reward."
+    )
 
 
 def _long_run_blocks(line: Timeline, has_races: bool) -> list[Table | Text]:

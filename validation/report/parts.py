@@ -128,7 +128,7 @@ def formulas_part(model: Any, asked: dict[str, Any], followed: Followed | None) 
     if not part.blocks:
         part.blocks.append(Text("No short closed form was found.", "note"))
     elif followed and not part.omissions:
-        part.blocks.insert(0, Text("These formulas hold under the policy of the least mean."))
+        part.blocks.insert(0, Text(f"These formulas hold under {followed.name}."))
     return part
 
 
@@ -166,7 +166,13 @@ def table_part(model: BaseModel) -> Part:
             )
         header, *rows = tabulation.cells_of(model, str, {}, tabulation.reward_or_object)
         cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
-        part.blocks.append(Table(cells, list(map(str, header))))
+        # An imported CTMC keeps its rates as weights to rescale, which a file calls counts.
+        weight = "rate" if record.origin.is_continuous_time else "count"
+        part.blocks.append(Table(cells, [weight if x == "count" else str(x) for x in header]))
+        if "count" in header:
+            among = "state" if record.table.choices is None else "state and action"
+            words = f"A transition's probability is its {weight}, divided by the sum of the "
+            part.blocks.append(Text(f"{words}{weight}s out of its {among}.", "note"))
         if record.unit:
             part.blocks.append(Text(f"Times are in {record.unit}.", "note"))
     if values := record.parameters.items():

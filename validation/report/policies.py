@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,23 +11,24 @@ import numpy as np
 
 from hybrid.decisions.optimize import optimize
 from hybrid.decisions.optimum import Optimum
-from hybrid.errors import QueryError, UnsupportedError
+from hybrid.errors import AccuracyError, LimitError, QueryError, UnsupportedError
 from hybrid.model.decision_model import DecisionModel
 from hybrid.model.model import Model
 from hybrid.model.policy import Policy
 from hybrid.model.policy_matching import require_actions, schedule_of
 from hybrid.model.restriction import chain_of
 from hybrid.passage.question import Question
-from validation.report.blocks import NUMERICAL_SHARE, Part, Table, Text, picture
-from validation.report.lead import chance_in_words
+from validation.report.blocks import NUMERICAL_SHARE, Part, Table, Text, picture, share_of_work
+from validation.report.lead import chance_in_words, with_unit
 
 
 @dataclass(frozen=True)
 class Followed:
-    """A question, and the policy under which the report answers it."""
+    """A question, and the policy under which the report answers it, with its name in a sentence."""
 
     question: Question
     policy: Policy
+    name: str
 
     def chain(self) -> Model:
         """The Markov chain under the policy. It is right until the target of the question."""
@@ -53,12 +55,30 @@ class Followed:
         return chain
 
 
-def add_policy(part: Part, best: Optimum) -> None:
+def add_usual_policy(part: Part, model: DecisionModel, asked: dict[str, Any], best: Optimum) -> str:
+    """Add the policy that `optimize` gave for the least mean, and return its true name."""
+    if math.isfinite(best.value):
+        add_policy(part, best, name := "the policy of the least mean")
+        return name
+    name = "one of the policies"
+    # `optimize` settles for any policy if it cannot find the likeliest, so the claim is checked.
+    with share_of_work(1), contextlib.suppress(LimitError, AccuracyError):
+        if (
+            best.total.cdf_bounds(math.inf)[1]
+            >= optimize(model, **asked, within=math.inf).bounds[0]
+        ):
+            name = "the policy likeliest to arrive"
+    part.blocks.append(Text(f"Every policy has an infinite mean, so this page follows {name}."))
+    add_policy(part, best, name)
+    return name
+
+
+def add_policy(part: Part, best: Optimum, name: str) -> None:
     """Add one optimum to the part: its value, its rules, and a plot if they need one."""
-    policy, label = best.policy, best._optimizer.goal.label.replace("<=", "≤")
-    figures = [(name.replace("<=", "≤"), value) for name, value in best._rows()]
+    policy = best.policy
+    figures = [(label.replace("<=", "≤"), value) for label, value in best._rows()]
     rules, caption = policy._table()
-    part.blocks += [Text(f"The policy of the {label}", "heading"), Table(figures)]
+    part.blocks += [Text(name[0].upper() + name[1:], "heading"), Table(figures)]
     if len(rules) > 1:
         part.blocks.append(Table(rules[1:], rules[0], caption))
     if policy.depends_on_spending:
@@ -73,10 +93,11 @@ def add_best_chances(
     """Add each budget's best policy to the part. Returns a sentence on the first, for the lead."""
     sentences = []
     for key, budget in at.items():
-        amount = f"{key} {unit}" if unit and math.isfinite(budget) else key
+        amount = with_unit(key, unit) if math.isfinite(budget) else key
         with part.attempt(f"The best policy for a budget of {amount}"):
             best = optimize(model, **asked, within=budget)
-            add_policy(part, best)
+            label = best._optimizer.goal.label.replace("<=", "≤")
+            add_policy(part, best, f"the policy of the {label}")
             chance = chance_in_words(*best.bounds)
             sentences.append(
                 f" The best chance of keeping within {amount}, by any policy, is {chance}."

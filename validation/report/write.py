@@ -31,10 +31,10 @@ from hybrid.runtime.blas import one_blas_thread
 from validation.report import parts
 from validation.report.blocks import Part, Text, share_of_work
 from validation.report.figures import FIGURES_SHARE, main_figures
-from validation.report.lead import lead
+from validation.report.lead import NO_ANSWER, lead
 from validation.report.over_time import timeline_part
 from validation.report.page import Page, rendered
-from validation.report.policies import Followed, add_best_chances, add_policy
+from validation.report.policies import Followed, add_best_chances, add_usual_policy
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -54,8 +54,9 @@ def report(
     The page has the answer in a sentence, a cdf that a reader can move along, the model's drawing,
     quantiles, plots, a short closed form if there is one, the timeline if the process goes on, a
     cross-check and the model's table. A part that is past the limits says so, and the rest is
-    still written. For a model with actions, it shows the policy of the least mean, and the
-    total, the closed form and the timeline under that policy.
+    still written. For a model with actions, it shows the policy of the least mean, or the one
+    likeliest to arrive if every mean is infinite, and the total, the closed form and the timeline
+    under that policy.
 
     Args:
         model: The model.
@@ -71,6 +72,9 @@ def report(
 
     Raises:
         QueryError: The question does not fit the model, or the path names no web page.
+
+    Warns:
+        AccuracyWarning: The page has no answer, or the engines disagree.
 
     Examples:
         >>> import pathlib, tempfile
@@ -130,8 +134,10 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
             if isinstance(model, DecisionModel):
                 with share_of_work(1):
                     best = optimize(model, **asked)
-                    followed, total = Followed(question, best.policy), best.total
-                add_policy(policies, best)
+                    policy, total = best.policy, best.total
+                followed = Followed(
+                    question, policy, add_usual_policy(policies, model, asked, best)
+                )
             else:
                 total = solve(model, **asked)
             found = main_figures(total, at)
@@ -140,9 +146,12 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
         except (LimitError, AccuracyError, UnsupportedError) as cause:
             found, answer = None, "The distribution could not be found."
             unsolved.blocks.append(Text(f"The distribution is left out. {cause}", "omitted"))
+        if not found or answer == NO_ANSWER:
+            words = "The report has no answer for the distribution. Its notes say why."
+            caught.append(AccuracyWarning(words))
         if isinstance(model, DecisionModel):
-            if found:
-                answer = f"Under the policy of the least mean, {answer[0].lower()}{answer[1:]}"
+            if found and followed:
+                answer = f"Under {followed.name}, {answer[0].lower()}{answer[1:]}"
             unit = question.record.unit_of(question.reward)
             answer += add_best_chances(policies, model, asked, at, unit)
         sections = [parts.drawing_part(question), policies]
@@ -157,8 +166,8 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
                 sections.append(parts.formulas_part(model, asked, followed))
             sections.append(timeline_part(question, asked["start"], followed))
         if found:
-            policy = followed.policy if followed else None
-            part, checked = parts.check_part(total, model, asked | {"policy": policy}, found, at)
+            under = {"policy": followed.policy if followed else None}
+            part, checked = parts.check_part(total, model, asked | under, found, at)
             sections.append(part)
         sections.append(parts.table_part(model))
     is_confirmed = checked.ok if checked and len(checked._answers) >= 2 else None
