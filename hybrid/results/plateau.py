@@ -8,11 +8,10 @@ from hybrid.errors import AccuracyError, AccuracyWarning, LimitError, collected_
 from hybrid.methods.solver import RelativeAccuracy, Solver
 from numeric.arrays import Array
 
-_NEAR, _FAR = 1e-6, 1e-2
-"""How far from a quantile the cdf is probed, as shares of the quantile."""
-_FLAT = 1e-3
-"""A cdf is flat where it rises at under this share of the usual rate, which is by the nearer tail's
-probability over a distance as large as the quantile."""
+_EDGE, _LEAST_EDGE = 1e-3, 1e-9
+"""A quantile is at an edge if the last such share of it holds that share of its nearer tail."""
+_STRETCH, _MOST_FLAT = 1e-2, 1e-5
+"""A stretch of this share of the quantile is flat if it holds under that share of the tail."""
 _LEAST_TAIL = 1e-6
 """Further out, round-off in the cdf would pass for flatness."""
 
@@ -32,16 +31,16 @@ def warn_of_plateau(solver: Solver, quantiles: Array, tails: Array, divisor: flo
     is_tested = np.isfinite(quantiles) & (quantiles != 0) & (tails >= _LEAST_TAIL * divisor)
     quantiles, tails = quantiles[is_tested], tails[is_tested]
 
-    def is_flat(offset: float) -> Array:
+    def is_flat(offset: float, share: float) -> Array:
         points = np.append(quantiles, quantiles + offset * abs(quantiles))
         at, beside = solver.cdf(points, RelativeAccuracy(divisor=divisor)).reshape(2, -1)
-        return np.asarray(abs(beside - at) <= _FLAT * abs(offset) * tails)
+        return np.asarray(abs(beside - at) <= share * tails)
 
     doubtful = np.empty(0)
     with collected_warnings(AccuracyWarning), contextlib.suppress(LimitError, AccuracyError):
-        if len(quantiles) and (is_soft := is_flat(-_NEAR)).any():
+        if len(quantiles) and (is_soft := is_flat(-_EDGE, _LEAST_EDGE)).any():
             quantiles, tails = quantiles[is_soft], tails[is_soft]
-            doubtful = quantiles[is_flat(-_FAR) | is_flat(_FAR)]
+            doubtful = quantiles[is_flat(-_STRETCH, _MOST_FLAT) | is_flat(_STRETCH, _MOST_FLAT)]
     if len(doubtful):
         warn(
             f"The cdf is flat around the quantile {doubtful[0]:.4g}, as it is between two distant "
