@@ -24,12 +24,13 @@ import numpy as np
 
 from hybrid.distributions.atom_table import atoms_up_to
 from hybrid.distributions.base import common_span
+from hybrid.distributions.continuous import Lognormal
 from hybrid.passage.split import SplitPassage
 from hybrid.passage.transform import PassageTransform
 from hybrid.scalars.expressions import to_float
 from numeric.arrays import ROUND_OFF, Array
 from numeric.caching import cached_property
-from numeric.continuous.sharpness import AtomScan, Densities, layers_of
+from numeric.continuous.sharpness import AtomScan, Densities, layers_of, lognormal_ceiling
 
 _TILTS = np.array([-48.0, -12, 0, 6, 12, 17, 24, 36, 54, 80, 120, 200, 400])
 """The values of θ that are tried, times the power of two above r."""
@@ -156,6 +157,10 @@ class Ripples:
         weights, horizon = np.zeros((len(self.split.laws), len(tilts))), _MARGIN * top
         with np.errstate(all="ignore"):
             weights[list(self.split.panels)] = self._densities.weights(frequency, tilts, horizon)
+            if smooth := self._lognormals:
+                mu, sigma = np.array(list(smooth.values())).T
+                ceiling = lognormal_ceiling(mu, sigma, frequency)
+                weights[list(smooth)] = np.minimum(weights[list(smooth)], ceiling[:, None])
             for k, (values, masses) in self._atoms(top).items():
                 weights[k] = [masses @ np.exp(tilt * values) for tilt in tilts.tolist()]
             for k, each in self._scanned(scan).items():
@@ -199,6 +204,12 @@ class Ripples:
         return found._replace(
             centre=found.centre - ends[found.owner], low=found.low - ends, kink=0 * ends
         )
+
+    @cached_property
+    def _lognormals(self) -> dict[int, tuple[float, ...]]:
+        """The `mu` and `sigma` of each lognormal law. It has no kink, so it fades much sooner."""
+        laws = self.split.densities.items()
+        return {k: law.floats for k, law in laws if isinstance(law, Lognormal)}
 
     def _atoms(self, top: float) -> dict[int, tuple[Array, Array]]:
         """The values and masses of each law that has no density."""

@@ -63,6 +63,19 @@ class Densities(NamedTuple):
         return (modulus * (self.low <= horizon))[:, None] * np.where(tilts > 0, later, earlier)
 
 
+def lognormal_ceiling(mu: Array, sigma: Array, frequency: float) -> Array:
+    """The most that `|E exp((θ + iu) X)|` can be for lognormal laws, at any θ and any higher u.
+
+    Turning the path of integration by a right angle bounds it by `exp(π² / 8σ²) E exp(-u X)`. That
+    mean is at most `exp(-(W² + 2W) / 2σ²)`, where W is Lambert's function of `u σ² exp(μ)`.
+    """
+    from scipy.special import wrightomega
+
+    w = wrightomega(mu + np.log(frequency) + 2 * np.log(sigma))
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp((np.pi**2 / 4 - w * (w + 2)) / (2 * sigma**2)))
+
+
 def layers_of(laws: Sequence[Panels], survivals: Survivals | None = None) -> Densities:
     """Slice each law's histogram into layers. `survivals` may evaluate the laws more quickly."""
     survivals = survivals or one_by_one([law.sf for law in laws])

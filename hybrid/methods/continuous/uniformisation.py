@@ -33,6 +33,8 @@ from numeric.caching import cached_property
 from numeric.continuous.poisson import PoissonMixture
 
 _MOST_TO_GO_FIRST = 1e10
+_MOST_BESIDE_A_SUM = 1e8
+"""The same, where no path has two densities, so that the laws' own curves sum to the answer."""
 _SHARE_FOR_DIGITS = 0.2
 """The share of the limit on work that may go to the digits of an answer that is already known."""
 
@@ -99,7 +101,10 @@ class UniformisationEstimator(Estimator):
         return min(self._phases.cost(self.rate * r).operations, self._cost_of_ticks(r))
 
     def suits(self, r: float, aim: float) -> bool:
-        return self._cost(r) <= _MOST_TO_GO_FIRST
+        cost = self._cost(r)
+        return cost <= _MOST_BESIDE_A_SUM or (
+            cost <= _MOST_TO_GO_FIRST and self.problem.has_later_paths
+        )
 
     def may_improve(self, r: float, error: float) -> bool:
         return self._cost(r) <= _SHARE_FOR_DIGITS * current_limits().max_operations
