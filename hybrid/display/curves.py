@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hybrid.display.figures import as_text, axes_for
 from hybrid.display.fonts import add_fonts
 from hybrid.display.framing import GUIDE_STYLE, add_guide, arrange, axes_of, hold
+from hybrid.display.labels import add_label
 from hybrid.display.notes import add_heading, add_note
-from hybrid.display.tracing import CURVE_POINTS, midpoints, traced
+from hybrid.display.subject import LEFT_OUT, Curves, Subject
+from hybrid.display.tracing import CURVE_POINTS, Tracer, midpoints, thinned
 from hybrid.errors import QueryError, quote, suggest
 from numeric.arrays import Array
 
@@ -30,53 +31,14 @@ KINDS = {
 }
 _MOST_STEMS = 120
 _BINS = 60
-_MOST_EARLY_POINTS = 12
-_SHOWN_SHARE = 0.995
 _CUMULATIVE = ("cdf", "sf", "survival")
-NEVER = "never arrives"
 
 
-class Curves(Protocol):
-    """A distribution in floats. The members mean what those of `RewardDistribution` do."""
-
-    @property
-    def reach_probability(self) -> float: ...
-    def pmf(self, r: Any) -> Any: ...
-    def pdf(self, r: Any) -> Any: ...
-    def cdf(self, r: Any) -> Any: ...
-    def sf(self, r: Any) -> Any: ...
-    def hazard(self, r: Any) -> Any: ...
-    def ppf(self, p: Any) -> Any: ...
-
-
-class Subject(NamedTuple):
-    """What a plot shows."""
-
-    total: Curves
-    is_lattice: bool
-    atoms: Callable[[float], Array | None]
-    """Gives the totals up to an end that may have mass, or None if they are too many to list."""
-    reward: str
-    """The reward's name, with its unit if it has one."""
-    title: str | None
-    given: str
-    """What the vertical axis adds for a conditional distribution, such as ", given arrival"."""
-    below_zero: float | None = None
-    """The probability of a total below 0, if a reward can be negative."""
-    missing: str = NEVER
-    """What the paths that miss the target are said to do."""
-
-
-def shown_share(kind: str | None, log: bool, is_signed: bool) -> float:
-    """The share of the arrivals that a plot covers by default: more, if it shows their tails."""
-    has_tail = kind != "hazard" and (is_signed or kind != "cdf")
-    return 1 - 1e-6 if log and has_tail else _SHOWN_SHARE
-
-
-def label_axes(ax: Axes, reward: str, quantity: str, title: str | None) -> None:
+def label_axes(ax: Axes, reward: str, quantity: str | None, title: str | None) -> None:
     """Label both axes, set the title unless there is one, and add a legend if curves are named."""
-    ax.set_xlabel(f"total {as_text(reward)}, r")
-    ax.set_ylabel(quantity)
+    add_label(ax.xaxis, f"total {as_text(reward)}, r")
+    if quantity is not None:
+        add_label(ax.yaxis, quantity)
     ax.spines[["top", "right"]].set_visible(False)
     if title and not ax.get_title():
         # Matplotlib's own wrapping is at the figure's edge, which lets a title cover the next one.
@@ -93,16 +55,14 @@ def draw_total(
     subject: Subject,
     kind: str | None,
     ax: Axes | None,
-    end: float,
     log: bool,
-    levels: Array,
+    marks: dict[float, float],
     style: dict[str, Any],
-    start: float = 0.0,
 ) -> Axes:
-    """Draw the totals from `start` to `end`, and mark the quantiles at `levels`."""
+    """Draw the subject, and mark some quantiles. `marks` has each of them by its level."""
     from hybrid.display.ticks import tick_totals
 
-    total, is_lattice = subject.total, subject.is_lattice
+    total, is_lattice, (start, end) = subject.total, subject.is_lattice, subject.span
     if kind in (None, "pmf", "pdf"):
         kind = "pmf" if is_lattice else "pdf"
     if not isinstance(kind, str) or kind not in KINDS:
@@ -124,8 +84,11 @@ def draw_total(
     elif is_lattice:
         color = _draw_lattice(total, kind, own, atoms, (start, end), log, style)
     else:
-        atoms = atoms[total.pmf(atoms) > 1e-6 * total.reach_probability]
-        color = _draw_continuous(total, kind, own, atoms, start, end, style)
+        tracer = Tracer(total, atoms, log)
+        atoms = atoms[total.pmf(atoms) > 1e-6 * total.reach_probability * subject.rest]
+        color, remarks = _draw_continuous(tracer, kind, own, atoms, (start, end), style)
+        for topic, value in remarks:
+            add_note(ax, topic, value, color, name)
     if log and not (np.asarray(own.lines[-1].get_ydata()) > 0).any():
         add_note(ax, "not on this logarithmic axis:", "0 throughout", color, name)
     if not is_cumulative:
@@ -134,16 +97,20 @@ def draw_total(
     if atoms is None and kind in ("pmf", "hazard"):
         given = f" in bins of {(end - start) / _BINS:.3g}{given}"
     quantity = KINDS[kind] + given
-    label_axes(ax, subject.reward, quantity if own is ax else ax.get_ylabel(), subject.title)
+    label_axes(ax, subject.reward, quantity if own is ax else None, subject.title)
     if own is not ax:
-        own.set_ylabel(quantity + (" (dots)" if is_lattice else " (curve)"))
+        add_label(own.yaxis, quantity + (" (dots)" if is_lattice else " (curve)"))
     if not (is_cumulative or is_lattice) and atoms is not None and len(atoms):
         _draw_atoms(subject, kind, ax, atoms, log, color)
 
-    for level in levels.tolist():
-        if start <= (quantile := total.ppf(level)) <= end:
-            add_heading(ax, f"{100 * level:.10g}%: {total_text(quantile)}", color, quantile)
+    for level, quantile in marks.items():
+        percent = f"{100 * level:.10g}%"
+        if start <= quantile <= end:
+            add_heading(ax, f"{percent}: {total_text(quantile)}", color, quantile)
             add_guide(ax, quantile, color=color, **GUIDE_STYLE)
+        elif not math.isnan(quantile):
+            value = total_text(quantile).replace("inf", "∞")
+            add_note(ax, f"{percent}, off the plot:", value, color, name)
     if subject.below_zero is not None:
         if start < 0 <= end:
             add_guide(ax, 0, color="0.5", linewidth=0.8, zorder=0)
@@ -177,7 +144,7 @@ def _note_unseen(subject: Subject, kind: str, ax: Axes, end: float, color: Any, 
             ax.axhline(reach if kind == "cdf" else missed, color=color, **GUIDE_STYLE)
     # The little that every plot leaves out is named only where it could pass for a miss.
     later = reach - float(total.cdf(end))
-    if later > reach * (1e-4 if missed > 0 else 1.1 * (1 - _SHOWN_SHARE)):
+    if later > reach * subject.rest * (1e-4 if missed > 0 else 1.1 * LEFT_OUT):
         note_later(ax, end, later, color, name)
 
 
@@ -193,10 +160,10 @@ def _draw_atoms(subject: Subject, kind: str, ax: Axes, atoms: Array, log: bool, 
     if kind == "hazard":
         values, quantity = values / (values + subject.total.sf(atoms)), "P(total = r | total ≥ r)"
     own = axes_of(ax, is_mass=True)
-    _stems(own, atoms, values, not log, {"color": color, "markersize": 5})
+    _stems(own, *thinned(atoms, values, log), not log, {"color": color, "markersize": 5})
     hold(own, is_mass=True)
     if own is not ax:
-        own.set_ylabel(f"{quantity}{subject.given} (dots)")
+        add_label(own.yaxis, f"{quantity}{subject.given} (dots)")
 
 
 def _member(total: Curves, kind: str) -> Any:
@@ -222,7 +189,8 @@ def _draw_lattice(
         if total.pmf(end) > 0 and total.cdf(end) >= total.reach_probability * (1 - 1e-12):
             end += 0.1 * (end - start)  # The last jump of all is followed by its level.
         steps: dict = {"drawstyle": "steps-post"} | style
-        return ax.plot(np.append(atoms, end), np.append(values, values[-1]), **steps)[0].get_color()
+        corners = thinned(np.append(atoms, end), np.append(values, values[-1]), log)
+        return ax.plot(*corners, **steps)[0].get_color()
     if np.count_nonzero(values > 0) < 2:  # A lone dot gives the axis no scale.
         ax.update_datalim([(start, 1), (end, 1)], updatey=False)
     is_even = len(atoms) > 1 and np.ptp(np.diff(atoms)) < 1e-6 * (atoms[1] - atoms[0])
@@ -230,12 +198,11 @@ def _draw_lattice(
         rises = np.diff(values)
         turns = (rises[1:] * rises[:-1] < 0) & (abs(rises[1:]) > 0.1 * values[1:-1])
         if turns.mean() > 0.2:  # Steps that go up and down so often would merge into a blot.
-            return _stems(
-                ax, atoms[values > 0], values[values > 0], False, {"markersize": 2} | style
-            )
+            dots = thinned(atoms[values > 0], values[values > 0], log)
+            return _stems(ax, *dots, False, {"markersize": 2} | style)
         steps = {"drawstyle": "steps-mid"} | style
-        return ax.plot(atoms, values, **steps)[0].get_color()
-    return _stems(ax, atoms[values > 0], values[values > 0], not log, style)
+        return ax.plot(*thinned(atoms, values, log), **steps)[0].get_color()
+    return _stems(ax, *thinned(atoms[values > 0], values[values > 0], log), not log, style)
 
 
 def _draw_binned(total: Curves, kind: str, ax: Axes, start: float, end: float, style: dict) -> Any:
@@ -263,29 +230,28 @@ def _stems(ax: Axes, points: Array, values: Array, with_lines: bool, style: dict
 
 
 def _draw_continuous(
-    total: Curves, kind: str, ax: Axes, atoms: Array, start: float, end: float, style: dict
-) -> Any:
-    """Draw a curve, which jumps at the `atoms` if it is cumulative. Returns the colour."""
-    points, masses = midpoints(start, end), np.append(0, np.cumsum(total.pmf(atoms)))
+    tracer: Tracer, kind: str, ax: Axes, atoms: Array, span: tuple[float, float], style: dict
+) -> tuple[Any, list[tuple[str, str]]]:
+    """Draw a curve, which jumps at the `atoms` if it is cumulative.
+
+    Returns the colour, and the topic and value of each note that the curve needs.
+    """
+    (start, end), curve, remarks = span, _member(tracer.total, kind), []
+    points = midpoints(start, end)
     if kind in _CUMULATIVE:  # a point beside each atom draws its jump
         before = np.maximum(atoms - 1e-9 * max(abs(start), abs(end)), start)
         points = np.unique(np.concatenate([[start, end] if start else [0], points, atoms, before]))
-
-    def spread(r: Array) -> Array:
-        """The probability of the totals up to `r` that are not atoms."""
-        return np.asarray(total.cdf(r) - masses[atoms.searchsorted(r, "right")])
-
-    if kind not in _CUMULATIVE:  # With a heavy tail, most arrivals can precede the first point.
-        for _ in range(_MOST_EARLY_POINTS):
-            if spread(points[:1])[0] <= 0.2 * total.reach_probability:
-                break
-            points = np.append(start + (points[0] - start) / 4, points)
-
-    def hidden(r: Array) -> Array:
-        if kind in _CUMULATIVE or not total.reach_probability:
-            return np.zeros(len(r) - 1)
-        mass, density = np.diff(spread(r)), total.pdf(r)
-        unseen = abs(mass - np.diff(r) * (density[1:] + density[:-1]) / 2)
-        return np.asarray(np.nan_to_num(unseen, posinf=0) / total.reach_probability)
-
-    return ax.plot(*traced(_member(total, kind), points, hidden), **style)[0].get_color()
+        return ax.plot(*tracer.traced(curve, points), **style)[0].get_color(), []
+    points, values = tracer.traced(curve, tracer.with_edges(points, span), is_rate=True)
+    if tracer.is_too_fine(points):
+        points = np.linspace(start, end, _BINS + 1)
+        values, style = (
+            tracer.averages(points, kind == "hazard"),
+            {"drawstyle": "steps-pre"} | style,
+        )
+        remarks.append(
+            ("too fine to draw, so averaged over bins of", total_text(points[1] - start))
+        )
+    elif (early := tracer.mass_between(start, points[0])) > 2 * LEFT_OUT * tracer.mass:
+        remarks.append(("in a higher peak before the curve:", chance_text(early)))
+    return ax.plot(points, values, **style)[0].get_color(), remarks

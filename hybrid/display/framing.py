@@ -94,7 +94,8 @@ def _scale(ax: Axes, free: float, log: bool, is_cumulative: bool) -> None:
         bottom, top = max(bottom - margin - spare, -307), top + margin - spare
         # The range comes first, since Matplotlib warns if it must find one with nothing above 0.
         ax.set_ylim(10**bottom, 10 ** min(bottom + (top - bottom) / free, 307))
-        ax.set_yscale("log", nonpositive="mask")
+        # A curve falls to the frame where it is 0, or else a narrow peak would be a mere speck.
+        ax.set_yscale("log", nonpositive="clip")
         tick_heights(ax, is_probability)
         return
     if (is_cumulative and high > 0.1) or (is_mass and high > 0.7):

@@ -60,6 +60,8 @@ def tick_totals(ax: Axes, is_whole: bool) -> None:
     if isinstance(locator := ax.xaxis.get_major_locator(), AutoLocator):
         locator.set_params(steps=_STEPS, integer=is_whole)
     _show_powers_of_ten(ax.xaxis)
+    if isinstance(formatter := ax.xaxis.get_major_formatter(), ScalarFormatter):
+        formatter.set_powerlimits((-5, 5))  # Labels of six digits would run into each other.
 
 
 def _show_powers_of_ten(axis: Any) -> None:

@@ -1,6 +1,5 @@
 """An exact total that may be negative, in floats, to draw it."""
 
-from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -40,9 +39,8 @@ class SignedSketch:
         start: float,
         end: float,
         is_conditional: bool,
-        quantile: Callable[[float, int], Expr],
     ) -> None:
-        self._inverse, self._quantile = inverse, quantile
+        self._inverse = inverse
         self._divisor = inverse.reach if is_conditional else sympy.S.One
         self.reach_probability = float(inverse.reach / self._divisor)
         self.is_lattice = not inverse.problem.transform.has(S)
@@ -86,9 +84,6 @@ class SignedSketch:
         rate = self.pmf(r) if self.is_lattice else self.pdf(r)
         at_risk = self.sf(r) + (rate if self.is_lattice else 0.0)
         return rate / np.where(at_risk > 0, at_risk, np.nan)
-
-    def ppf(self, p: Any) -> Any:
-        return float(self._quantile(p, 6))
 
 
 def _exact(x: float) -> Expr:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -86,9 +85,8 @@ class Sketch:
         end: float,
         reach: Expr,
         is_conditional: bool,
-        quantile: Callable[[float, int], Expr],
     ) -> None:
-        self.is_lattice, self._quantile = not problem.transform.has(S), quantile
+        self.is_lattice = not problem.transform.has(S)
         with exact_work("The plot", 3) as budget, PRECISION_LOCK, mp.workprec(inversion.MASS_BITS):
             totals, masses = inversion.lattice_masses(problem.atoms, end, budget)
             whole = reach._to_mpmath(mp.prec, allow_ints=False)
@@ -134,6 +132,3 @@ class Sketch:
         rate = self.pmf(r) if self.is_lattice else self.pdf(r)
         at_risk = self.sf(r) + (rate if self.is_lattice else 0.0)
         return rate / np.where(at_risk > 100 * self._least, at_risk, np.nan)
-
-    def ppf(self, p: Any) -> Any:
-        return float(self._quantile(p, 6))

@@ -729,11 +729,13 @@ class RewardDistribution:
                 and the default all draw the masses, and the density where there is one. Masses
                 beside a density have an axis of their own, on the right.
             ax: The axes to draw on, which may hold other curves. By default, a new figure's.
+                A label then names what each curve shows, unless it was set by hand.
             horizon: Where the plot ends. By default it is the horizon given to `solve`, or else
-                the total by which nearly all arrivals have come. If a reward can be negative, the
-                plot shows the lower tail likewise, and gives the chance of a total below 0.
+                the total by which nearly all arrivals have come, which takes in a rare loss and the
+                marked quantiles. If a reward can be negative, the plot shows the lower tail
+                likewise, and gives the chance of a total below 0.
             log: Use a logarithmic vertical axis, to show a tail.
-            quantiles: Probabilities whose quantiles are marked.
+            quantiles: Probabilities whose quantiles are marked. One off the plot gets a note.
             **style: Matplotlib's line properties, such as `label` and `color`.
 
         Returns:

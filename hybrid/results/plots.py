@@ -9,18 +9,16 @@ import numpy as np
 
 from hybrid.display.curves import (
     KINDS,
-    NEVER,
-    Subject,
     chance_text,
     draw_total,
     label_axes,
     note_later,
-    shown_share,
 )
 from hybrid.display.figures import as_text, axes_for
 from hybrid.display.framing import arrange
 from hybrid.display.keys import legend_beside
 from hybrid.display.notes import add_note
+from hybrid.display.subject import NEVER, Subject, chosen_subject, covering
 from hybrid.errors import AccuracyWarning, collected_warnings
 from hybrid.results.rough import RoughCurves
 from hybrid.results.signed import chance_below_zero
@@ -53,18 +51,25 @@ def draw_distribution(
     style: dict[str, Any],
 ) -> Axes:
     """Draw `total`. The arguments are those of `RewardDistribution.plot`."""
-    with collected_warnings(AccuracyWarning):  # A plot is right wherever it ends.
-        start, end = total._shown_range(horizon, shown_share(kind, log, total._passage.is_signed))
     question, curves = total._question, RoughCurves(total, kind, log)
     names = question.record.reward_label(question.reward), question.model.name, total._given
-    below_zero = None
-    if total._passage.is_signed:
-        below_zero = chance_below_zero(total)
-        # A margin shows the jump at the least total.
-        start -= max(float(total._passage.step or 0), 0.02 * (end - start))
-    atoms = functools.partial(total._atoms, start)
-    subject = Subject(curves, total._solver.is_lattice, atoms, *names, below_zero, total._missing)
-    ax = draw_total(subject, kind, ax, end, log, levels, style, start)
+    is_signed, is_default = total._passage.is_signed, horizon is None and total._horizon is None
+    below_zero = chance_below_zero(total) if is_signed else None
+    marks = {level: total.ppf(level) for level in levels.tolist()}
+
+    def subject_for(left_out: float) -> Subject:
+        with collected_warnings(AccuracyWarning):  # A plot is right wherever it ends.
+            start, end = total._shown_range(horizon, 1 - left_out)
+        if is_default:
+            start, end = covering((start, end), marks.values())
+        if is_signed:  # A margin shows the jump at the least total.
+            start -= max(float(total._passage.step or 0), 0.02 * (end - start))
+        atoms, is_lattice = functools.partial(total._atoms, start), total._solver.is_lattice
+        return Subject(curves, is_lattice, atoms, *names, below_zero, total._missing, (start, end))
+
+    ax = draw_total(
+        chosen_subject(subject_for, kind, log, is_signed, is_default), kind, ax, log, marks, style
+    )
     curves.check()
     return ax
 

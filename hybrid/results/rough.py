@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _AIMS = (1e-6, 1e-9, 1e-13)
 """The errors in the cdf to work towards, in turn, until a curve's error is too small to see."""
+_SIGNED_AIMS = (1e-6, 1e-9, 1e-10)
+"""Those for a signed total with no `tol`, where each further digit can take ten times as long."""
 _VISIBLE = 0.005
 """The share of the height of a plot that an error must reach to be seen."""
 
@@ -31,7 +33,7 @@ class RoughCurves:
     def __init__(self, total: RewardDistribution, kind: str | None, log: bool) -> None:
         self._total, self._log = total, log
         self._drawn = "pdf" if kind in (None, "pmf") else "sf" if kind == "survival" else kind
-        self.reach_probability, self.pmf, self.ppf = total.reach_probability, total.pmf, total.ppf
+        self.reach_probability, self.pmf = total.reach_probability, total.pmf
         self._found: list[tuple[Array, Array, Array]] = []
         """The totals, values and errors that have been given for the curve that is drawn."""
         self._known: dict[tuple[str, float], dict[float, tuple[float, float]]] = {}
@@ -61,6 +63,10 @@ class RoughCurves:
                 AccuracyWarning,
             )
         shares[np.isnan(value)] = 0
+        # The foot of a peak at the very start is hidden by the line that rises from it.
+        is_first = r < r.min() + np.ptp(r) / 2000
+        peak = np.nan_to_num(value - error)[is_first].max(initial=0)
+        shares[is_first & (value + error < 1e-3 * peak)] = 0
         if shares[worst := int(shares.argmax())] > 2 * _VISIBLE:
             warn(
                 f"The plot may be wrong near {r[worst]:g}: the curve there is "
@@ -80,16 +86,19 @@ class RoughCurves:
         found = Estimate(np.zeros(len(points)), np.full(len(points), np.inf))
         self._found.append((points, *found))
         some = np.arange(len(points))
-        for aim in _AIMS:
+        for aim in _SIGNED_AIMS if total._passage.is_signed and not total._request.tol else _AIMS:
             value, error = self._estimate(kind, points[some], aim)
             is_better = ~(error > found.error[some])
             found.value[some[is_better]] = value[is_better]
             found.error[some[is_better]] = error[is_better]
             _, values, errors = map(np.concatenate, zip(*self._found, strict=True))
-            if not len(some := np.flatnonzero(self._shares(found, values, errors) > _VISIBLE)):
+            shares = self._shares(found, values, errors)
+            if not len(some := np.flatnonzero(shares > _VISIBLE)):
                 break
         # A value that cannot be told from 0 is noise, which a logarithmic axis would magnify.
-        return np.where(self._log & (found.value <= found.error), 0.0, found.value)
+        # It leaves a gap, unless it is sure to lie at the foot of the axis.
+        noise = np.where(shares > 2 * _VISIBLE, np.nan, 0.0)
+        return np.where(self._log & (found.value <= found.error), noise, found.value)
 
     def _estimate(self, kind: str, r: Array, aim: float) -> Estimate:
         total = self._total

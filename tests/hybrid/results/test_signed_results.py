@@ -104,7 +104,8 @@ def test_a_plot_shows_both_sides():
     ax = smrm.solve(BOTH_WAYS).plot("cdf", Figure().subplots(), quantiles=[0, 0.1])
     points, values = ax.lines[0].get_data()
     assert (points[0], points[-1], values[0]) == (-8, 7, near(2**-7 / 3, rel=1e-12))
-    assert [text.get_text() for text in ax.texts] == ["10%: -2", "P(total < 0) = 0.333"]
+    notes = [text.get_text() for text in ax.texts]
+    assert notes == ["0%, off the plot: -∞", "10%: -2", "P(total < 0) = 0.333"]
 
 
 def test_the_command_gives_the_chance_of_a_total_below_zero(run, tmp_path):
