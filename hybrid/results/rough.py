@@ -54,7 +54,7 @@ class RoughCurves:
         """Warn if the curve that was drawn has an error that can be seen."""
         if not self._found:
             return
-        r, value, error = map(np.concatenate, zip(*self._found, strict=True))
+        r, value, error = self._so_far()
         shares = self._shares(Estimate(value, error), value, error)
         if (is_lost := np.isnan(value) & (r < self._total._moments.greatest)).any():
             warn(
@@ -75,6 +75,11 @@ class RoughCurves:
                 AccuracyWarning,
             )
 
+    def _so_far(self) -> Array:
+        """The totals, values and errors of the curve, in order: the last sets a plot's depth."""
+        found = np.hstack(self._found)
+        return found[:, found[0].argsort()]
+
     def _curve(self, kind: str, r: Any) -> Any:
         total, points = self._total, np.atleast_1d(np.asarray(r, float))
         if not total._solver.has_rough or not np.isfinite(points).all() or not len(points):
@@ -91,14 +96,11 @@ class RoughCurves:
             is_better = ~(error > found.error[some])
             found.value[some[is_better]] = value[is_better]
             found.error[some[is_better]] = error[is_better]
-            _, values, errors = map(np.concatenate, zip(*self._found, strict=True))
-            shares = self._shares(found, values, errors)
-            if not len(some := np.flatnonzero(shares > _VISIBLE)):
+            _, values, errors = self._so_far()
+            if not len(some := np.flatnonzero(self._shares(found, values, errors) > _VISIBLE)):
                 break
         # A value that cannot be told from 0 is noise, which a logarithmic axis would magnify.
-        # It leaves a gap, unless it is sure to lie at the foot of the axis.
-        noise = np.where(shares > 2 * _VISIBLE, np.nan, 0.0)
-        return np.where(self._log & (found.value <= found.error), noise, found.value)
+        return np.where(self._log & (found.value <= found.error), 0.0, found.value)
 
     def _estimate(self, kind: str, r: Array, aim: float) -> Estimate:
         total = self._total
