@@ -134,9 +134,10 @@ def sweep(
         raise first
     if failures:
         k, cause = next(iter(failures.items()))
+        point = ", ".join(f"{name} = {value}" for name, value in points[k].items())
         warn(
             f"{len(failures):,} of {len(points):,} points failed: see the column `error`. At "
-            f"{points[k]}: {cause}",
+            f"{point}: {cause}",
             AccuracyWarning,
         )
     answers = pd.DataFrame([rows[k] for k in range(len(points))]).drop(
