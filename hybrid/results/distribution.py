@@ -365,8 +365,8 @@ class RewardDistribution:
         return self._checked_quantiles(found, level)
 
     def _checked_quantiles(self, found: Any, level: Array) -> Any:
-        tails = np.minimum(level, self.reach_probability - level) * self._scale
-        warn_of_plateau(self._solver, np.ravel(found), tails.ravel(), self._scale)
+        scale, reach = self._scale, self._moments.reach_probability
+        warn_of_plateau(self._solver, np.ravel(found), level.ravel() * scale, reach, scale)
         return found
 
     def _ppf(self, level: Array, accuracy: RelativeAccuracy) -> Any:
@@ -537,7 +537,8 @@ class RewardDistribution:
         # A heavy lower tail, which may leave no mean at all, plays no part in the largest totals.
         if not self._is_certain or not self._moments.partial_moment(1) < math.inf:
             return math.inf
-        edge = self.ppf(level)
+        # Every total on a flat stretch of the cdf gives the same cvar, so that needs no warning.
+        edge = self._ppf(np.asarray(level), RelativeAccuracy(scalar=True, is_divisor=True))
         if level == 1:
             return edge
         share = (1 - level) * self._scale

@@ -16,7 +16,9 @@ _LEAST_TAIL = 1e-6
 """Further out, round-off in the cdf would pass for flatness."""
 
 
-def warn_of_plateau(solver: Solver, quantiles: Array, tails: Array, divisor: float) -> None:
+def warn_of_plateau(
+    solver: Solver, quantiles: Array, levels: Array, reach: float, divisor: float
+) -> None:
     """Warn if the cdf's error leaves one of the quantiles without two digits.
 
     The cdf at such a quantile is right, and yet the true quantile may lie far away. A jump or a
@@ -25,22 +27,25 @@ def warn_of_plateau(solver: Solver, quantiles: Array, tails: Array, divisor: flo
     Args:
         solver: The solver that found the quantiles.
         quantiles: The totals that it found.
-        tails: The smaller of the probabilities on the two sides of each.
+        levels: The value that the solver's cdf should have at each.
+        reach: The value that its cdf tends to.
         divisor: The probability of the condition that the distribution is under, or 1.
     """
-    is_tested = np.isfinite(quantiles) & (quantiles != 0) & (tails >= _LEAST_TAIL * divisor)
-    quantiles, tails = quantiles[is_tested], tails[is_tested]
+    tails = np.minimum(levels, reach - levels)
+    left = np.flatnonzero(np.isfinite(quantiles) & (quantiles != 0))
+    left = left[tails[left] >= _LEAST_TAIL * divisor]
 
-    def is_flat(offset: float, share: float) -> Array:
-        points = np.append(quantiles, quantiles + offset * abs(quantiles))
-        at, beside = solver.cdf(points, RelativeAccuracy(divisor=divisor)).reshape(2, -1)
-        return np.asarray(abs(beside - at) <= share * tails)
+    def cdf(offset: float) -> Array:
+        points = quantiles[left] + offset * abs(quantiles[left])
+        return solver.cdf(points, RelativeAccuracy(divisor=divisor))
+
+    def is_at_level(offset: float) -> Array:
+        return np.asarray(abs(cdf(offset) - levels[left]) <= _MOST_FLAT * tails[left])
 
     doubtful = np.empty(0)
     with collected_warnings(AccuracyWarning), contextlib.suppress(LimitError, AccuracyError):
-        if len(quantiles) and (is_soft := is_flat(-_EDGE, _LEAST_EDGE)).any():
-            quantiles, tails = quantiles[is_soft], tails[is_soft]
-            doubtful = quantiles[is_flat(-_STRETCH, _MOST_FLAT) | is_flat(_STRETCH, _MOST_FLAT)]
+        if len(left) and len(left := left[cdf(0) - cdf(-_EDGE) <= _LEAST_EDGE * tails[left]]):
+            doubtful = quantiles[left[is_at_level(-_STRETCH) | is_at_level(_STRETCH)]]
     if len(doubtful):
         warn(
             f"The cdf is flat around the quantile {doubtful[0]:.4g}, as it is between two distant "

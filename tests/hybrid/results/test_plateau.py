@@ -35,3 +35,8 @@ def test_it_holds_for_tails_and_given_arrival():
 @pytest.mark.parametrize(("first", "median"), [("uniform(1, 2)", 2), (2, 2), ("bernoulli(0.5)", 1)])
 def test_a_sharp_edge_is_the_quantile(first, median):
     assert two_routes(first, "uniform(10, 11)").median() == pytest.approx(median, abs=1e-7)
+
+
+def test_the_cvar_does_not_depend_on_where_in_the_gap_the_quantile_lies():
+    total = two_routes("gamma(mean=2, sd=0.3)", "gamma(mean=30, sd=2)")
+    assert total.cvar(0.5) == pytest.approx(30)

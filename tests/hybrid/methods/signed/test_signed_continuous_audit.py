@@ -194,9 +194,9 @@ def test_no_answer_is_outside_its_stated_error(seed):
     assert level <= truth.cdf(quantile + 1e-12 * abs(quantile)) + allowed
     found, is_quiet = quietly(lambda: total.pdf(r))
     if is_quiet:
-        assert abs(found - pdf).max() <= 1e-5 * max(
-            pdf.max(), 1 / (total.ppf(0.7) - total.ppf(0.3))
-        )
+        # A level may fall between two modes, where any total will do for a width.
+        width, _ = quietly(lambda: total.ppf(0.7) - total.ppf(0.3))
+        assert abs(found - pdf).max() <= 1e-5 * max(pdf.max(), 1 / width)
 
 
 LAWS = [
