@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -25,6 +26,12 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.pluginmanager.register(Tally())
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries and the thousands of tests, which live on."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_generate_tests(metafunc):
