@@ -18,13 +18,15 @@ from hybrid.queries.solve import solve
 from hybrid.results.distribution import RewardDistribution
 from hybrid.runtime.limits import DEFAULT_OPERATIONS, current_limits, in_force
 from numeric.arrays import ROUND_OFF, Array
-from validation.simulate import simulate
+from validation.simulate import Simulation, simulate
 
 CONFIDENCE = 1 - 1e-4
 """The confidence of the band around the sampled cdf."""
 
 _STANDARD_ERRORS = 6
 """How many standard errors the sampled mean may be off: many, since totals are skewed."""
+
+_TRIAL_RUNS = 1000
 
 _OPERATIONS = {"numerical": 3e9, "exact": 9e10, "sampling": 3e10}
 """The limit on work for each kind of engine, which comes to a few seconds."""
@@ -88,13 +90,9 @@ class Engines:
             raise UnsupportedError("The exact engine takes no policy that depends on spending.")
         return chain_of(self.model, schedule_of(self.model, self.policy, None).final_choice)
 
-    def sampled(self, runs: int, seed: Any, true_variance: float) -> EngineAnswer:
-        """The answer of `simulate`.
-
-        `true_variance` is that of the total, counted as 0 where it never arrives. It sets the error
-        of the mean, since the sample's own is too small when it has missed rare, large totals.
-        """
-        with _reduced_limit("sampling"):
+    def _runs(self, runs: int, seed: Any, share: float = 1.0) -> Simulation:
+        """Runs made with that `share` of the sampler's work, refused if most are cut short."""
+        with _reduced_limit("sampling", share):
             found = simulate(
                 self.model,
                 **self.question,
@@ -105,6 +103,17 @@ class Engines:
             )
         if found.cut_short > runs / 2:
             raise LimitError("Most runs take too many steps to finish.")
+        return found
+
+    def sampled(self, runs: int, seed: Any, true_variance: float) -> EngineAnswer:
+        """The answer of `simulate`.
+
+        `true_variance` is that of the total, counted as 0 where it never arrives. It sets the error
+        of the mean, since the sample's own is too small when it has missed rare, large totals.
+        """
+        if runs > 10 * _TRIAL_RUNS:  # a trial, with as many steps for each run, gives up early
+            self._runs(_TRIAL_RUNS, 0, _TRIAL_RUNS / runs)
+        found = self._runs(runs, seed)
         cdf, (low, high) = found.cdf(self.points), found.cdf_band(self.points, CONFIDENCE)
         totals = np.nan_to_num(found.totals, posinf=0.0, neginf=0.0)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -131,8 +140,8 @@ def answer_of(total: RewardDistribution, points: Array, cdf: Array | None = None
     return EngineAnswer(cdf, error, mean, abs(mean) * moments.relative_error + cancelled)
 
 
-def _reduced_limit(kind: str) -> contextlib.AbstractContextManager:
+def _reduced_limit(kind: str, share: float = 1.0) -> contextlib.AbstractContextManager:
     """Lower the limit on work for one engine, in proportion, so that `options` still scales it."""
     limits = current_limits()
-    share = _OPERATIONS[kind] / DEFAULT_OPERATIONS
+    share *= _OPERATIONS[kind] / DEFAULT_OPERATIONS
     return in_force(replace(limits, max_operations=limits.max_operations * share))
