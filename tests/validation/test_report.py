@@ -346,3 +346,11 @@ def test_a_formula_reads_as_it_evaluates(text):
     markup = f"<mrow>{''.join(pieces)}</mrow>".replace("&InvisibleTimes;", "*")
     found = sympy.sympify(read_back(ElementTree.fromstring(markup)), {"e": sympy.E})
     assert float(found.subs("r", 1.7)) == pytest.approx(float(formula.subs("r", 1.7)), rel=1e-12)
+
+
+@pytest.mark.parametrize(("rate", "is_shown"), [(2e-9, True), (0.5178181215629822, False)])
+def test_a_formula_with_long_numbers_is_not_shown(rate, is_shown, tmp_path, unplotted, unchecked):
+    model = smrm.Model([("a", "b", 1, f"exponential({rate})")], target="b")
+    text = text_of(smrm.report(model, tmp_path / "m.html"))
+    assert ("Laplace transform" in text) == is_shown
+    assert text.count("Total reward from a until b") == 2  # as the title and as the heading

@@ -18,7 +18,7 @@ class Page:
     """Everything that a report says.
 
     Attributes:
-        title: The model's name.
+        title: The model's name. If it has none, the question heads the page.
         question: The question in words.
         answer: The answer in a sentence or two.
         parts: The sections, in order.
@@ -27,7 +27,7 @@ class Page:
         is_confirmed: Whether the engines agree; None if fewer than two ran.
     """
 
-    title: str
+    title: str | None
     question: str
     answer: str
     parts: list[Part]

@@ -43,8 +43,9 @@ _EXACT_SHARE, _CHECK_SHARE = 0.2, 0.3
 """The shares of the limit on work. Under the default limit, each comes to a few seconds."""
 _MOST_TRANSITIONS = 500
 _FIRST_POINTS = 1000
-_LARGEST_NUMBER = 10**20
-"""No one reads a formula that holds a longer whole number."""
+_MOST_DIGITS = 10
+"""No one reads a formula with longer whole numbers, as a fitted model's are. Final zeros, which a
+small rate brings, count half."""
 
 
 def control_part(total: RewardDistribution, found: summary.Summary, at: dict[str, float]) -> Part:
@@ -114,11 +115,16 @@ def plots_part(total: RewardDistribution, found: summary.Summary, at: dict[str, 
     return part
 
 
+def _is_long(number: int) -> bool:
+    digits = str(abs(number))
+    return (len(digits) + len(digits.rstrip("0"))) / 2 > _MOST_DIGITS
+
+
 def formulas_part(model: Any, asked: dict[str, Any], followed: Followed | None) -> Part:
     part = Part("The closed form")
     with part.attempt("The closed form", _EXACT_SHARE):
         for form in short_forms(solve_exact(followed.chain() if followed else model, **asked)):
-            if any(max(abs(x.p), x.q) > _LARGEST_NUMBER for x in form.expression.atoms(Rational)):
+            if any(_is_long(x.p) or _is_long(x.q) for x in form.expression.atoms(Rational)):
                 continue
             note = form.note.replace(">=", "≥")
             note += "".join(f" {each}." for each in named_functions([form.expression]))

@@ -174,7 +174,7 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
     if is_confirmed is False:
         caught.append(AccuracyWarning("The engines do not all agree. See the cross-check."))
     return Page(
-        model.name or "A Markov model",
+        model.name,
         _headline(question, asked["target"]),
         answer,
         [part for part in sections if part.blocks],
