@@ -89,7 +89,7 @@ def test_the_control_agrees_with_solve(browser, tmp_path, rows, readings):
     page.press("#slider", "Home")
     assert checked_budget() < middle
 
-    assert rows[0][0] in page.inner_text(".question")
+    assert rows[0][0] in page.inner_text("h1")
     assert page.evaluate(
         "document.images.length == 2 && [...document.images].every(x => x.naturalWidth)"
     )
