@@ -30,6 +30,8 @@ KINDS = {
     "hazard": "hazard",
 }
 _MOST_STEMS = 120
+_LEAST_NEIGHBOURS = 4
+"""So many pairs of adjacent masses outline a curve, which can be held against a density."""
 _BINS = 60
 _CUMULATIVE = ("cdf", "sf", "survival")
 
@@ -75,31 +77,34 @@ def draw_total(
     is_cumulative, name = kind in _CUMULATIVE, style.get("label", "")
     own = ax if is_cumulative else axes_of(ax, is_lattice)
     if own is not ax:  # the colours and the legend belong to `ax`
-        dots: dict = {"marker": "o", "markersize": 3.5, "linestyle": "none"} if is_lattice else {}
-        sample = ax.plot([], [], **dots)[0]
-        sample.set(**style)
+        sample = ax.plot([], [], **style)[0]
         style = style if {"c", "color"} & set(style) else style | {"color": sample.get_color()}
+    step = None
     if atoms is None:
-        color = _draw_binned(total, kind, own, start, end, style)
+        color, step = _draw_binned(total, kind, own, start, end, style), (end - start) / _BINS
     elif is_lattice:
-        color = _draw_lattice(total, kind, own, atoms, (start, end), log, style)
+        color, step = _draw_lattice(total, kind, own, atoms, (start, end), log, style)
     else:
         tracer = Tracer(total, atoms, log)
         atoms = atoms[total.pmf(atoms) > 1e-6 * total.reach_probability * subject.rest]
         color, remarks = _draw_continuous(tracer, kind, own, atoms, (start, end), style)
         for topic, value in remarks:
             add_note(ax, topic, value, color, name)
-    if log and not (np.asarray(own.lines[-1].get_ydata()) > 0).any():
+    line = own.lines[-1]
+    if log and not (np.asarray(line.get_ydata()) > 0).any():
         add_note(ax, "not on this logarithmic axis:", "0 throughout", color, name)
     if not is_cumulative:
-        hold(own, is_lattice)
-    given = subject.given
+        hold(own, is_lattice, step)
+    given, is_dots = subject.given, line.get_linestyle() == "None"
     if atoms is None and kind in ("pmf", "hazard"):
-        given = f" in bins of {(end - start) / _BINS:.3g}{given}"
+        given = f" in bins of {step:.3g}{given}"
+    elif step not in (None, 1) and not is_dots:  # A line would pass for a rate per unit.
+        given = f" per step of {step:.3g}{given}"
     quantity = KINDS[kind] + given
-    label_axes(ax, subject.reward, quantity if own is ax else None, subject.title)
     if own is not ax:
-        add_label(own.yaxis, quantity + (" (dots)" if is_lattice else " (curve)"))
+        sample.set(marker=line.get_marker(), ms=line.get_markersize(), ls=line.get_linestyle())
+        add_label(own.yaxis, quantity + (" (dots)" if is_dots else " (curve)"))
+    label_axes(ax, subject.reward, quantity if own is ax else None, subject.title)
     if not (is_cumulative or is_lattice) and atoms is not None and len(atoms):
         _draw_atoms(subject, kind, ax, atoms, log, color)
 
@@ -178,8 +183,11 @@ def _draw_lattice(
     span: tuple[float, float],
     log: bool,
     style: dict,
-) -> Any:
-    """Draw steps, or stems for masses and hazards unless they are many. Returns the colour."""
+) -> tuple[Any, float | None]:
+    """Draw steps, or stems for masses and hazards unless they are many.
+
+    Returns the colour, and the lattice's step if the values lie close enough to outline a curve.
+    """
     start, end = span
     atoms = atoms if len(atoms) else np.array([end])
     values = _member(total, kind)(atoms)
@@ -190,19 +198,23 @@ def _draw_lattice(
             end += 0.1 * (end - start)  # The last jump of all is followed by its level.
         steps: dict = {"drawstyle": "steps-post"} | style
         corners = thinned(np.append(atoms, end), np.append(values, values[-1]), log)
-        return ax.plot(*corners, **steps)[0].get_color()
+        return ax.plot(*corners, **steps)[0].get_color(), None
     if np.count_nonzero(values > 0) < 2:  # A lone dot gives the axis no scale.
         ax.update_datalim([(start, 1), (end, 1)], updatey=False)
     is_even = len(atoms) > 1 and np.ptp(np.diff(atoms)) < 1e-6 * (atoms[1] - atoms[0])
+    step = float(f"{atoms[1] - atoms[0]:.6g}") if is_even else None
+    has_mass = values > 0
+    neighbours = np.count_nonzero(has_mass[1:] & has_mass[:-1])
+    outlined = step if neighbours >= max(_LEAST_NEIGHBOURS, has_mass.sum() / 2) else None
     if is_even and np.count_nonzero(values) > _MOST_STEMS:
         rises = np.diff(values)
         turns = (rises[1:] * rises[:-1] < 0) & (abs(rises[1:]) > 0.1 * values[1:-1])
         if turns.mean() > 0.2:  # Steps that go up and down so often would merge into a blot.
-            dots = thinned(atoms[values > 0], values[values > 0], log)
-            return _stems(ax, *dots, False, {"markersize": 2} | style)
+            dots = thinned(atoms[has_mass], values[has_mass], log)
+            return _stems(ax, *dots, False, {"markersize": 2} | style), outlined
         steps = {"drawstyle": "steps-mid"} | style
-        return ax.plot(*thinned(atoms, values, log), **steps)[0].get_color()
-    return _stems(ax, *thinned(atoms[values > 0], values[values > 0], log), not log, style)
+        return ax.plot(*thinned(atoms, values, log), **steps)[0].get_color(), step
+    return _stems(ax, *thinned(atoms[has_mass], values[has_mass], log), not log, style), outlined
 
 
 def _draw_binned(total: Curves, kind: str, ax: Axes, start: float, end: float, style: dict) -> Any:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 GUIDE_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 _ROLES: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+_STEPS: WeakKeyDictionary[Any, float | None] = WeakKeyDictionary()
 LOG_DEPTH = 1e-9
 """A logarithmic axis follows a rising curve only from this share of its peak."""
 
@@ -29,7 +30,7 @@ def _with_role(artists: Any, *roles: str) -> list:
 
 
 def axes_of(ax: Axes, is_mass: bool) -> Axes:
-    """The axes for probabilities, or else for rates such as a density: the two share no scale.
+    """The axes for probabilities, or else for rates such as a density: the two differ in unit.
 
     Whichever is drawn first has `ax`, and the other gets a vertical axis on the right.
     """
@@ -47,8 +48,9 @@ def axes_of(ax: Axes, is_mass: bool) -> Axes:
     return sides[0]
 
 
-def hold(ax: Axes, is_mass: bool) -> None:
-    """Record what the newest line of `ax` measures, for `axes_of`."""
+def hold(ax: Axes, is_mass: bool, step: float | None = None) -> None:
+    """Record what the newest line of `ax` measures, and the `step` that each mass stands for."""
+    _STEPS[ax.lines[-1]] = step
     _ROLES[ax.lines[-1]] = "masses" if is_mass else "rates"
 
 
@@ -64,10 +66,21 @@ def arrange(ax: Axes, log: bool = False, is_cumulative: bool = False) -> None:
         guide.set_ydata([0, free])
     sides = _with_role(ax.child_axes, "side")
     for each in [ax, *sides]:
-        _scale(each, free, log, is_cumulative)
+        _scale(each, _curves(each), free, log, is_cumulative)
     for side in sides:
+        masses, rates = (ax, side) if _with_role(ax.lines, "masses") else (side, ax)
+        _match_scales(masses, rates, free)
         _keep_legend_off(ax, side)
     add_fonts(ax)
+
+
+def _match_scales(masses: Axes, rates: Axes, free: float) -> None:
+    """If all masses have one step, make each as high as the rate that gives it over that step."""
+    steps = {_STEPS[line] for line in _with_role(masses.lines, "masses")}
+    if len(steps) == 1 and (step := steps.pop()) and masses.get_yscale() == rates.get_yscale():
+        _scale(rates, _curves(rates) + [y / step for y in _curves(masses)], free, False, False)
+        bottom, top = rates.get_ylim()
+        masses.set_ylim(bottom * step, top * step)
 
 
 def _curves(ax: Axes) -> list[Array]:
@@ -78,11 +91,11 @@ def _curves(ax: Axes) -> list[Array]:
     return [shown for y in heights if len(shown := y[np.isfinite(y) & (y > 0)])]
 
 
-def _scale(ax: Axes, free: float, log: bool, is_cumulative: bool) -> None:
-    """Set the vertical range so that the data fill the lowest share `free` of the axes."""
+def _scale(ax: Axes, curves: list[Array], free: float, log: bool, is_cumulative: bool) -> None:
+    """Set the vertical range so that the `curves` fill the lowest share `free` of the axes."""
     from hybrid.display.ticks import tick_heights
 
-    curves = _curves(ax) or [np.ones(1)]
+    curves = curves or [np.ones(1)]
     is_mass = bool(_with_role(ax.lines, "masses"))
     low, high = min(y.min() for y in curves), max(y.max() for y in curves)
     is_probability = (is_mass or is_cumulative) and high < 1.001

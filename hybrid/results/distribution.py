@@ -728,7 +728,8 @@ class RewardDistribution:
         Args:
             kind: `"pmf"`, `"pdf"`, `"cdf"`, `"sf"` (or `"survival"`) or `"hazard"`. The first two
                 and the default all draw the masses, and the density where there is one. Masses
-                beside a density have an axis of their own, on the right.
+                beside a density have an axis of their own, on the right. If they fill a lattice,
+                the two axes are scaled so that equal areas mean equal probabilities.
             ax: The axes to draw on, which may hold other curves. By default, a new figure's.
                 A label then names what each curve shows, unless it was set by hand.
             horizon: Where the plot ends. By default it is the horizon given to `solve`, or else

@@ -94,3 +94,19 @@ def test_a_missing_font_is_one_warning(plot):
     with pytest.warns(smrm.ModelWarning, match="No installed font has") as caught:
         figure.savefig(io.BytesIO(), format="png", dpi=30)
     assert sum(each.category is smrm.ModelWarning for each in caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "step", "log", "label"),
+    [("pmf", 0.25, True, "probability (dots)"), ("hazard", 0.01, False, "hazard per step of 0.01")],
+)
+def test_a_lattice_stands_as_high_as_the_rate_that_it_follows(kind, step, log, label):
+    """The wait is geometric, with a chance of `step` in each step, so both rates begin at 1."""
+    lattice = chain(f"a a {1 - step} {step}", f"a t {step} {step}")
+    ax = smrm.solve(WAIT).plot(kind, axes(), log=log)
+    (side,) = smrm.solve(lattice).plot(kind, ax, log=log, label="lattice").child_axes
+    height = side.transData.transform(side.lines[0].get_xydata())[:, 1].max()
+    assert height == near(ax.transData.transform((0, 1))[1], rel=1e-6)
+    assert side.get_ylabel().startswith(label)
+    is_dots = ax.get_legend().get_lines()[0].get_linestyle() == "None"
+    assert is_dots == ("dots" in side.get_ylabel()) == (kind == "pmf")
