@@ -55,10 +55,15 @@ def tick_heights(ax: Axes, is_probability: bool) -> None:
         _show_powers_of_ten(ax.yaxis)
 
 
-def tick_totals(ax: Axes, is_whole: bool) -> None:
-    """Tick the horizontal axis at round totals, unless the user has chosen its ticks."""
+def tick_totals(ax: Axes, is_whole: bool, is_narrow: bool = False) -> None:
+    """Tick the horizontal axis at round totals, unless the user has chosen its ticks.
+
+    An axis that `is_narrow`, since a legend stands beside it, gets fewer.
+    """
     if isinstance(locator := ax.xaxis.get_major_locator(), AutoLocator):
         locator.set_params(steps=_STEPS, integer=is_whole)
+        if is_narrow:
+            locator.set_params(nbins=int(np.clip(0.6 * ax.xaxis.get_tick_space(), 2, 6)))
     _show_powers_of_ten(ax.xaxis)
     if isinstance(formatter := ax.xaxis.get_major_formatter(), ScalarFormatter):
         formatter.set_powerlimits((-5, 5))  # Labels of six digits would run into each other.

@@ -54,12 +54,14 @@ _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _NEARLY_ALWAYS = 0.9
 """If one state always has this probability, the stack shows only its top."""
 _ROUND_OFF = 1e-14
-_THIN = 0.002
+_THIN = 0.005
 """A share of the plot's height that is too thin to see."""
 
 
 def draw_timeline(line: Timeline, states: object, ax: Axes | None, horizon: float | None) -> Axes:
     """As `Timeline.plot`."""
+    from hybrid.display.ticks import tick_totals
+
     groups = [] if states is None else [as_list(each) for each in as_list(states)]
     if states is not None and not 0 < len(groups) <= _MOST_CURVES:
         raise QueryError(
@@ -77,8 +79,8 @@ def draw_timeline(line: Timeline, states: object, ax: Axes | None, horizon: floa
     ax.set_xlabel(as_text(record_of(line._model).reward_label(line.clock)))
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False)
-    if ax.get_xscale() == "linear" and (step := line._process.step) and step % 1 == 0:
-        ax.locator_params(axis="x", integer=True)
+    step = line._process.step
+    tick_totals(ax, is_whole=bool(step and step % 1 == 0), is_narrow=True)
     ax.spines[["top", "right"]].set_visible(False)
     if line._model.name and not ax.get_title():
         ax.set_title(as_text(line._model.name), fontsize="medium", wrap=True)
@@ -199,7 +201,7 @@ def _traced(line: Timeline, end: float, masks: list[Array]) -> tuple[Array, Arra
 def _peaks(layer: Array) -> int:
     """How often a layer rises and then falls, by enough to be seen."""
     moves = np.diff(layer)
-    rises = moves[abs(moves) > 5 * _THIN] > 0
+    rises = moves[abs(moves) > 2 * _THIN] > 0
     return int(np.count_nonzero(rises[:-1] & ~rises[1:]))
 
 
@@ -207,9 +209,10 @@ def _slivers(t: Array, layer: Array, is_stepped: bool) -> Array:
     """The places of a layer's peaks that are too narrow to see as areas."""
     heights = layer[:-1] if is_stepped else (layer[:-1] + layer[1:]) / 2
     area, reach = np.append(0, np.cumsum(heights * np.diff(t))), 2 * t[-1] / _POINTS
-    nearby = (np.interp(t + reach, t, area) - np.interp(t - reach, t, area)) / (2 * reach)
+    before, after = np.maximum(t - reach, 0), np.minimum(t + reach, t[-1])
+    nearby = (np.interp(after, t, area) - np.interp(before, t, area)) / (after - before)
     is_peak = (np.diff(layer, prepend=0) > 0) & (np.diff(layer, append=np.inf) <= 0)
-    return np.flatnonzero(is_peak & (layer > 2 * nearby + 0.005))
+    return np.flatnonzero(is_peak & (layer > 2 * nearby + _THIN))
 
 
 def _layers(

@@ -1,5 +1,6 @@
 """The plots of timelines, policies and fits can be read."""
 
+import itertools
 import math
 
 import pandas as pd
@@ -56,8 +57,21 @@ def test_a_widened_peak_says_so():
     assert shown(ax.get_legend().get_texts()) == ["backup\n(narrow peaks widened)", "up"]
 
 
+def test_a_smooth_start_is_no_narrow_peak():
+    ax = smrm.timeline(machine(1e-3)).plot(ax=axes(), horizon=7)
+    assert shown(ax.get_legend().get_texts()) == ["down", "up"]
+
+
+@pytest.mark.parametrize("horizon", [87_600, 175_200])
+def test_the_times_on_a_narrow_axis_stay_apart(horizon):
+    ax = Figure(figsize=(4.5, 3)).subplots()
+    smrm.timeline(machine(0.1)).plot("up", ax=ax, horizon=horizon)
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert min(b.x0 - a.x1 for a, b in itertools.pairwise(boxes)) > 5
+
+
 def test_a_layer_that_cannot_be_seen_says_so():
-    ax = smrm.timeline(smrm.Model.from_rates([("a", "b", 1), ("a", "c", 1e-5)])).plot(ax=axes())
+    ax = smrm.timeline(smrm.Model.from_rates([("a", "b", 1), ("a", "c", 3e-3)])).plot(ax=axes())
     assert "c\n(too thin to see)" in shown(ax.get_legend().get_texts())
     assert ax.get_ylim() == (0, 1)
 
