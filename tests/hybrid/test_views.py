@@ -65,7 +65,8 @@ def test_a_smooth_start_is_no_narrow_peak():
 @pytest.mark.parametrize("horizon", [87_600, 175_200])
 def test_the_times_on_a_narrow_axis_stay_apart(horizon):
     ax = Figure(figsize=(4.5, 3)).subplots()
-    smrm.timeline(machine(0.1)).plot("up", ax=ax, horizon=horizon)
+    model = smrm.Model.from_rates([("up", "down", 1e-5)])
+    smrm.timeline(model).plot("up", ax=ax, horizon=horizon)
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert min(b.x0 - a.x1 for a, b in itertools.pairwise(boxes)) > 5
 
