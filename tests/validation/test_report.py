@@ -12,10 +12,11 @@ import sympy
 from scipy import stats
 
 import smrm
+from hybrid.errors import collected_warnings, warn
 from hybrid.model.base import record_of
 from hybrid.runtime.limits import Deadline, current_limits, in_force
 from hybrid.runtime.progress import ticking
-from validation.report import blocks, over_time, parts, policies
+from validation.report import blocks, cautions, over_time, parts, policies
 from validation.report.chart import _ticks
 from validation.report.figures import main_figures
 from validation.report.lead import chance_in_words, lead
@@ -194,6 +195,61 @@ def test_the_chart_begins_where_the_totals_do():
     table = tabulate(smrm.solve(smrm.Model([("a", "b", 1, "25000 + poisson(3)")]), "b"), [])
     assert 24999 <= table.shown[0] < 25000 == table.least and table.shown[1] < 25015
     assert not table.high[table.totals < 25000].any()
+
+
+@pytest.mark.parametrize(("sign", "loss"), [(1, "lognormal(10, 1)"), (-1, "0 - lognormal(10, 1)")])
+def test_the_chart_and_the_table_reach_a_rare_loss(sign, loss):
+    model = smrm.Model([("a", "b", 0.998, 0), ("a", "b", 0.002, loss)])
+    table, law = tabulate(smrm.solve(model, "b"), []), stats.lognorm(1, scale=np.exp(10))
+    assert law.ppf(0.99) < max(sign * each for each in table.shown) < law.ppf(0.999)
+    after = np.searchsorted(table.totals, sign * 543210.9)
+    bounds = np.array([table.low[after - 1], table.before[after]])
+    tail = 1 - bounds if sign > 0 else bounds
+    assert tail == pytest.approx(0.002 * law.sf(543210.9), rel=0.016)
+
+
+def test_the_chart_holds_a_budget_and_the_table_a_long_tail():
+    total = smrm.solve(smrm.Model([("a", "b", 1, "pareto(2, 1)")]), "b")
+    table = tabulate(total, [100, 1e4])
+    assert 100 in table.stops and table.shown[1] < 110
+    assert tabulate(total, []).totals[-1] >= stats.pareto(2).isf(1e-6)
+
+
+def test_a_warning_is_given_once_if_it_matters_with_advice_that_fits():
+    text = "The method 'x' reaches an error of only {} in the cdf at {}. Accept that error with tol"
+    more = ", or raise smrm.options(max_operations=...)."
+    flat = [f"The cdf is flat around the quantile {r}. Ask for others." for r in (3, 7)]
+    with collected_warnings() as caught, cautions.without_slight_errors():
+        warn(text.format(1.3e-8, 5) + more, smrm.AccuracyWarning)
+    assert not caught
+    with collected_warnings() as caught, cautions.without_slight_errors():
+        for each in (text.format(2e-5, -1) + ".", text.format(0.003, 2e16) + more, *flat, *flat):
+            warn(each, smrm.AccuracyWarning)
+    assert list(map(str, cautions.for_the_page(caught))) == [
+        "The method 'x' reaches an error of only 0.003 in the cdf at 2e+16. It is the worst of "
+        "several such errors. Raise smrm.options(max_operations=...).",
+        *flat,
+    ]
+    assert "`smrm solve`" in str(cautions.for_the_page(caught[:1])[0])
+
+
+@pytest.mark.parametrize(("needed", "count"), [(0.05, 0), (0.5, 1)])
+def test_a_doubtful_plot_gets_more_work_before_it_gets_a_warning(monkeypatch, needed, count):
+    least = needed * current_limits().max_operations
+
+    def draw():
+        if current_limits().max_operations < least:
+            warn("The plot may be wrong near 1.", smrm.AccuracyWarning)
+
+    monkeypatch.setattr(parts, "picture", lambda draw, caption: draw())
+    with collected_warnings() as caught:
+        parts._careful_picture(draw, "")
+    assert len(caught) == count
+
+
+def test_a_count_is_a_whole_number(tmp_path):
+    (path := tmp_path / "m.csv").write_text("from,to,count,reward\na,b,12345,1\na,c,10.5,2\n")
+    assert [row[2] for row in parts.table_part(smrm.load(path)).blocks[0].rows] == ["12345", "10.5"]
 
 
 def test_the_curves_end_at_the_last_quantile_within_the_limits(tmp_path, unplotted, unchecked):

@@ -7,6 +7,7 @@ between the lower bound at the first and the upper bound just below the second.
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import time
 from dataclasses import dataclass
@@ -14,14 +15,19 @@ from fractions import Fraction
 
 import numpy as np
 
+from hybrid.display.subject import LEFT_OUT, Subject, chosen_subject, covering
 from hybrid.errors import AccuracyError, LimitError
 from hybrid.results.distribution import RewardDistribution
 from numeric.arrays import Array
 from validation.report.bounds import possible_range, sharp_bounds
 
-_SHOWN_SHARE, _SHARE_OF_LONG_TAIL = 0.995, 0.96
+_LEFT_OUT_OF_LONG_TAIL = 0.04
+_FARTHEST_BUDGET = 20
+"""The chart takes in a budget this many of its widths away. A farther one would hide the curve."""
 _FARTHER = 6
 """How many widths of the chart the table covers. An exponential tail falls to 1e-13 in that."""
+_DEEPEST, _MOST_STRIDES = 1e-6, 40
+"""For a longer tail the table doubles, until this share of the arrivals is left beyond it."""
 _MOST_ATOMS = 5000
 _GRID_POINTS, _FAR_POINTS = 250, 60
 _LARGEST_RISE = 2e-3
@@ -73,13 +79,15 @@ def tabulate(
 
     A `horizon` is the largest total that is known to be within them, and the table ends there.
     """
-    start, end = total._shown_range(horizon, _SHARE_OF_LONG_TAIL if has_long_tail else _SHOWN_SHARE)
+    subject = _subject(total, horizon, has_long_tail)
+    start, end = subject.span
     end = end if end > start else start + 1.0
     if horizon is None:
-        start, end = _widened(total, _late_start(total, start, end), end)
+        start, end = _widened(total, _late_start(total, start, end, subject.rest), end)
     possible = possible_range(total)
     least = possible[0]
     found: dict[float, tuple[float, float, float]] = {}
+    listed: list[tuple[float, float]] = []
 
     def add(points: Array, are_atoms: bool = False) -> None:
         points = np.unique(points[np.isfinite(points)])
@@ -91,20 +99,19 @@ def tabulate(
             before = np.where(points <= least, 0.0, high - jumps)
             found.update(zip(points.tolist(), zip(low, high, before, strict=True), strict=True))
 
-    def cover(first: float, last: float, count: int) -> Array | None:
-        """Tabulate a range. If that lists every total possible in it, they are returned."""
+    def cover(first: float, last: float, count: int) -> None:
+        """Tabulate a range. It joins those `listed`, if every total possible in it is there."""
         atoms = total._atoms(first, last)
         if atoms is not None and len(atoms) <= _MOST_ATOMS:
             add(atoms, are_atoms=True)
             if total._solver.is_lattice:
                 add(np.array([first, last]))
-                return atoms
+                listed.append((first, last))
+                return
         add(round_points(first, last, count))
-        return None
 
-    deadline, listed = time.thread_time() + _SECONDS, []
-    if cover(start, end, _GRID_POINTS) is not None:
-        listed.append((start, end))
+    deadline = time.thread_time() + _SECONDS
+    cover(start, end, _GRID_POINTS)
     add(np.array([start, end]))
     width, is_signed = end - start, total._passage.is_signed
     beyond = [(end, end + (_FARTHER - 1) * width)] * (horizon is None)
@@ -117,8 +124,16 @@ def tabulate(
     reach = total.cdf_bounds(math.inf)
     for first, last in beyond:
         with contextlib.suppress(LimitError, AccuracyError):  # the page then gives a bound there
-            if cover(first, last, _FAR_POINTS) is not None:
-                listed.append((first, last))
+            cover(first, last, _FAR_POINTS)
+    slack = _FARTHEST_BUDGET * width
+    near = [r for r in budgets if start - slack <= r <= end + slack and (is_signed or r >= 0)]
+    first, last = covering((start, end), near)
+    wider = first if is_signed else max(first, 0.0), last
+    if wider != (start, end) and horizon is None:
+        with contextlib.suppress(LimitError, AccuracyError):
+            cover(*wider, _GRID_POINTS)
+            add(np.array(wider))
+            start, end = wider
 
     def columns() -> tuple[Array, Array, Array, Array]:
         totals = np.array(sorted(found))
@@ -138,6 +153,21 @@ def tabulate(
             add(np.array(list(map(_between, totals[:-1][is_steep], totals[1:][is_steep]))))
     stops = np.array(sorted(each for each in found if start <= each <= end))
 
+    deadline, deepest = time.thread_time() + _SECONDS / 4, _DEEPEST * reach[1]
+    with contextlib.suppress(LimitError, AccuracyError):
+        for _ in range(_MOST_STRIDES if horizon is None else 0):
+            first, last = min(found), max(found)
+            tails = []
+            if reach[0] - found[last][1] > deepest:
+                tails.append((last, 2 * last - first))
+            if first > least and found[first][0] > deepest:
+                tails.append((max(2 * first - last, least), first))
+            if not tails or time.thread_time() > deadline or last - first > 1e300:
+                break
+            for tail in tails:
+                add(np.array(tail))
+                cover(*tail, 10)
+
     deadline, most = time.thread_time() + _SECONDS, len(found) + _MOST_FINE_POINTS
     with contextlib.suppress(LimitError, AccuracyError):
         ends = [each for each in possible if min(found) < each < max(found)]
@@ -148,6 +178,18 @@ def tabulate(
             if len(found) == count:
                 break
     return Lookup(*columns(), reach, least if least > -math.inf else None, (start, end), stops)
+
+
+def _subject(total: RewardDistribution, horizon: float | None, has_long_tail: bool) -> Subject:
+    """What a plot of the cdf shows, which takes in a rare loss. A long tail is cut sooner."""
+    scale = _LEFT_OUT_OF_LONG_TAIL / LEFT_OUT if has_long_tail else 1
+
+    def subject_for(left_out: float) -> Subject:
+        span = total._shown_range(horizon, 1 - scale * left_out)
+        atoms = functools.partial(total._atoms, span[0])
+        return Subject(total, total._solver.is_lattice, atoms, "", None, "", span=span)
+
+    return chosen_subject(subject_for, "cdf", False, total._passage.is_signed, horizon is None)
 
 
 def _finer(totals: Array, low: Array, high: Array, before: Array, step: Fraction | None) -> Array:
@@ -175,9 +217,12 @@ def _finer(totals: Array, low: Array, high: Array, before: Array, step: Fraction
     return np.array(points)
 
 
-def _late_start(total: RewardDistribution, start: float, end: float) -> float:
-    """Where the totals begin, if that is past the middle of the range, as with a fixed cost."""
-    level = _BEFORE_THE_CHART * total.reach_probability
+def _late_start(total: RewardDistribution, start: float, end: float, rest: float) -> float:
+    """Where the totals begin, if that is past the middle of the range, as with a fixed cost.
+
+    `rest` is the share of the arrivals that the range was chosen to show.
+    """
+    level = _BEFORE_THE_CHART * rest * total.reach_probability
     with contextlib.suppress(LimitError, AccuracyError):
         if total.cdf((start + end) / 2) < level and (first := total.ppf(level)) < end:
             return float(first) if end - first > 1e-11 * abs(end) else start

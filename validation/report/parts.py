@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 from markupsafe import Markup
 from sympy import Heaviside, KroneckerDelta, Rational
 
-from hybrid.errors import LimitError
+from hybrid.errors import AccuracyWarning, LimitError, collected_warnings, warn
 from hybrid.exact.forms import short_forms
 from hybrid.exact.reading import named_functions
 from hybrid.exact.solve import solve_exact
@@ -28,12 +30,15 @@ from validation.report.blocks import (
     Drawing,
     Formula,
     Part,
+    Picture,
     Table,
     Text,
     picture,
+    share_of_work,
 )
+from validation.report.cautions import without_slight_errors
 from validation.report.chart import chart_of
-from validation.report.figures import affordable_horizon, has_long_tail, is_constant
+from validation.report.figures import FIGURES_SHARE, affordable_horizon, has_long_tail, is_constant
 from validation.report.lookup import tabulate
 from validation.report.mathml import cases_of
 from validation.report.policies import Followed
@@ -50,7 +55,7 @@ small rate brings, count half."""
 
 def control_part(total: RewardDistribution, found: summary.Summary, at: dict[str, float]) -> Part:
     part, question = Part("The chance of keeping a budget"), total._question
-    with part.attempt("The chart", NUMERICAL_SHARE):
+    with part.attempt("The chart", NUMERICAL_SHARE), without_slight_errors():
         horizon = affordable_horizon(found, at)
         budgets = [r for key, r in at.items() if found.cdf[key] is not None]
         table = tabulate(total, budgets, horizon, has_long_tail(found))
@@ -106,13 +111,27 @@ def plots_part(total: RewardDistribution, found: summary.Summary, at: dict[str, 
         ("distribution", None, "0.95", "How likely each total is."),
         ("tail", "sf", "0.99", "The chance of exceeding each total, on a logarithmic scale."),
     ):
-        with part.attempt(f"The plot of the {name}", NUMERICAL_SHARE):
+        with part.attempt(f"The plot of the {name}"):
             end = found.quantiles[level] if has_long_tail(found) else horizon
             draw = partial(total.plot, kind, log=kind == "sf", horizon=end)
-            part.blocks.append(picture(draw, caption))
+            part.blocks.append(_careful_picture(draw, caption))
     if len(part.omissions) < 2:
         part.blocks += _cut_short("The plots end", horizon)
     return part
+
+
+def _careful_picture(draw: Callable[..., object], caption: str) -> Picture:
+    """The picture, drawn again with a larger share of the work if its error could be seen."""
+    with share_of_work(NUMERICAL_SHARE), collected_warnings(AccuracyWarning) as doubts:
+        drawn = picture(draw, caption)
+    if any(str(each).startswith("The plot may be wrong") for each in doubts):
+        with share_of_work(FIGURES_SHARE), contextlib.suppress(LimitError):
+            with collected_warnings(AccuracyWarning) as remaining:
+                drawn = picture(draw, caption)
+            doubts = remaining
+    for each in doubts:
+        warn(str(each), AccuracyWarning)
+    return drawn
 
 
 def _is_long(number: int) -> bool:
@@ -162,6 +181,12 @@ def check_part(
     return part, checked
 
 
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return str(cell).removesuffix(".0")
+    return "" if cell is None else str(cell)
+
+
 def table_part(model: BaseModel) -> Part:
     part, record = Part("The model's table"), record_of(model)
     with part.attempt("The table of transitions"):
@@ -171,7 +196,7 @@ def table_part(model: BaseModel) -> Part:
                 f"{_MOST_TRANSITIONS}. Save them with `smrm convert` or smrm.save."
             )
         header, *rows = tabulation.cells_of(model, str, {}, tabulation.reward_or_object)
-        cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+        cells = [list(map(_cell_text, row)) for row in rows]
         # An imported CTMC keeps its rates as weights to rescale, which a file calls counts.
         weight = "rate" if record.origin.is_continuous_time else "count"
         part.blocks.append(Table(cells, [weight if x == "count" else str(x) for x in header]))

@@ -30,6 +30,7 @@ from hybrid.runtime.arguments import checked_numbers
 from hybrid.runtime.blas import one_blas_thread
 from validation.report import parts
 from validation.report.blocks import Part, Text, share_of_work
+from validation.report.cautions import for_the_page
 from validation.report.figures import FIGURES_SHARE, main_figures
 from validation.report.lead import NO_ANSWER, lead
 from validation.report.over_time import timeline_part
@@ -179,6 +180,6 @@ def _page(model: Model | DecisionModel, asked: dict[str, Any], at: dict[str, flo
         answer,
         [part for part in sections if part.blocks],
         found,
-        list({str(each): each for each in caught}.values()),
+        for_the_page(caught),
         is_confirmed,
     )
