@@ -237,13 +237,13 @@ def test_a_warning_is_given_once_if_it_matters_with_advice_that_fits():
 def test_a_doubtful_plot_gets_more_work_before_it_gets_a_warning(monkeypatch, needed, count):
     least = needed * current_limits().max_operations
 
-    def draw():
+    def picture(draw, caption):
         if current_limits().max_operations < least:
             warn("The plot may be wrong near 1.", smrm.AccuracyWarning)
 
-    monkeypatch.setattr(parts, "picture", lambda draw, caption: draw())
+    monkeypatch.setattr(parts, "picture", picture)
     with collected_warnings() as caught:
-        parts._careful_picture(draw, "")
+        parts._plot(smrm.solve(smrm.Model(RETRY), "b"), "", None, None)
     assert len(caught) == count
 
 

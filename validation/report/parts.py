@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -113,21 +112,25 @@ def plots_part(total: RewardDistribution, found: summary.Summary, at: dict[str, 
     ):
         with part.attempt(f"The plot of the {name}"):
             end = found.quantiles[level] if has_long_tail(found) else horizon
-            draw = partial(total.plot, kind, log=kind == "sf", horizon=end)
-            part.blocks.append(_careful_picture(draw, caption))
+            part.blocks.append(_plot(total, caption, kind, end))
     if len(part.omissions) < 2:
         part.blocks += _cut_short("The plots end", horizon)
     return part
 
 
-def _careful_picture(draw: Callable[..., object], caption: str) -> Picture:
-    """The picture, drawn again with a larger share of the work if its error could be seen."""
+def _plot(total: RewardDistribution, caption: str, kind: str | None, end: float | None) -> Picture:
+    """One plot, drawn again with a larger share of the work if its error could be seen."""
+
+    def picture_of(each: RewardDistribution) -> Picture:
+        return picture(partial(each.plot, kind, log=kind == "sf", horizon=end), caption)
+
     with share_of_work(NUMERICAL_SHARE), collected_warnings(AccuracyWarning) as doubts:
-        drawn = picture(draw, caption)
+        drawn = picture_of(total)
     if any(str(each).startswith("The plot may be wrong") for each in doubts):
         with share_of_work(FIGURES_SHARE), contextlib.suppress(LimitError):
             with collected_warnings(AccuracyWarning) as remaining:
-                drawn = picture(draw, caption)
+                # A solver that ran short of work is slower to go on with than a new one.
+                drawn = picture_of(RewardDistribution(total._request, total._method))
             doubts = remaining
     for each in doubts:
         warn(str(each), AccuracyWarning)
