@@ -277,7 +277,7 @@ def _dot(model: BaseModel) -> Iterator[str]:
     values = (
         f"{name} = {'free' if x is None else spell(x)}" for name, x in record.parameters.items()
     )
-    key = [f"Times are in {record.unit}."] * bool(record.unit)
+    key = [record.unit_note] if record.unit_note else []
     key += [WEIGHTS_NOTE] * has_weights(record)
     yield f"digraph {{\n  rankdir=LR; label={text(model.name or '', *values, *key)};"
     notes: dict[int, list[str]] = {}

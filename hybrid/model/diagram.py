@@ -19,6 +19,7 @@ from hybrid.model.captions import (
     kind_of,
 )
 from hybrid.model.record import ModelRecord
+from hybrid.model.valuations import valuation_text, values_at
 from hybrid.scalars.expressions import spell
 
 MOST_STATES = 40
@@ -133,12 +134,9 @@ def wrapped(value: object, width: int, most_lines: int) -> str:
 
 def _state_texts(record: ModelRecord) -> list[str]:
     """Each state's name, above the values of its variables if the model was imported."""
-    texts = []
+    texts, variables = [], record.origin.variables
     for k, name in enumerate(record.table.states.names):
-        values = ", ".join(
-            f"{variable}={str(column[k]).lower().removesuffix('.0')}"
-            for variable, column in record.origin.variables.items()
-        )
+        values = valuation_text(list(variables), values_at(variables, k))
         texts.append(wrapped(name, 22, 4) + f"\n{wrapped(values, 22, 3)}" * bool(values))
     return texts
 
@@ -203,8 +201,8 @@ def _in_rows(entries: list[str], width: float) -> list[str]:
 
 def _notes(record: ModelRecord) -> Iterable[str]:
     """The lines of the key that give the unit and the parameters, and say if numbers are cut."""
-    if record.unit:
-        yield wrapped(f"Times are in {record.unit}.", 80, 1)
+    if note := record.unit_note:
+        yield note
     if record.parameters:
         values = (
             f"{name} = {'free' if x is None else brief_law(spell(x))}"

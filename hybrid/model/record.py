@@ -71,6 +71,11 @@ class ModelRecord:
         """The model's unit, if `reward` is counted in it."""
         return self.unit if reward == self.time_reward else None
 
+    @property
+    def unit_note(self) -> str | None:
+        """The sentence that gives the model's unit under a drawing or a table, if it has one."""
+        return self.unit and f"Times are in {self.unit}."
+
     def reward_title(self, reward: str) -> str:
         """A reward's name for a reader. An unnamed reward that has a unit is called `time`."""
         is_unnamed = reward == DEFAULT_REWARD and len(self.table.rewards) == 1

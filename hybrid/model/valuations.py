@@ -23,6 +23,11 @@ def value_in_words(value: float) -> str:
     return str(value).lower()
 
 
+def valuation_text(variables: Sequence[str], values: Sequence[float]) -> str:
+    """The variables with their values, as in `x=1, y=0`."""
+    return ", ".join(map("{}={}".format, variables, map(value_in_words, values)))
+
+
 def named_by_values(
     states: Mapping[State, Sequence[float]], variables: Sequence[str]
 ) -> tuple[list[str], str | None]:
@@ -31,10 +36,10 @@ def named_by_values(
     Where that would be long, the names read `3: (1, 0)`, and come with the key `state: (x, y)`.
     Otherwise the key is None.
     """
-    rows = [[*map(value_in_words, values)] for values in states.values()]
-    named = [", ".join(map("{}={}".format, variables, row)) for row in rows]
+    named = [valuation_text(variables, values) for values in states.values()]
     if max(map(len, named), default=0) <= _LONGEST_VALUATION:
         return [f"{state}: {text}" for state, text in zip(states, named, strict=True)], None
+    rows = [[*map(value_in_words, values)] for values in states.values()]
     # Where some variables must go, those that tell the states apart stay.
     is_same = [len(set(column)) == 1 for column in zip(*rows, strict=True)]
     kept = sorted(sorted(range(len(variables)), key=is_same.__getitem__)[:_MOST_VARIABLES])

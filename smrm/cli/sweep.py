@@ -66,9 +66,9 @@ def sweep(
 
 def _title(model: Model) -> str | None:
     """The model's name and its unit, which neither a parameter nor a property states."""
-    if (unit := record_of(model).unit) is None:
+    if (note := record_of(model).unit_note) is None:
         return model.name
-    return (f"{model.name.removesuffix('.')}. " if model.name else "") + f"Times are in {unit}."
+    return (f"{model.name.removesuffix('.')}. " if model.name else "") + note
 
 
 def _axis(text: str) -> tuple[str, list[Fraction] | list[float]]:

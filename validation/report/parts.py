@@ -207,8 +207,8 @@ def table_part(model: BaseModel) -> Part:
             among = "state" if record.table.choices is None else "state and action"
             words = f"A transition's probability is its {weight}, divided by the sum of the "
             part.blocks.append(Text(f"{words}{weight}s out of its {among}.", "note"))
-        if record.unit:
-            part.blocks.append(Text(f"Times are in {record.unit}.", "note"))
+        if note := record.unit_note:
+            part.blocks.append(Text(note, "note"))
     if values := record.parameters.items():
         listed = [(name, "no value" if x is None else spell(x)) for name, x in values]
         part.blocks.append(Table(listed, ("parameter", "value")))
