@@ -76,15 +76,24 @@ def within_limits(answer: Callable[..., T], *arguments: object) -> T | None:
         return None
 
 
+def figures_at(
+    total: RewardDistribution, at: Mapping[str, float]
+) -> tuple[dict[str, float | None], ...]:
+    """The `cdf`, the `pmf` and the `sf` of a `Summary` at the totals `at`."""
+    # The largest first, so that one table serves the rest.
+    cdf = {key: within_limits(total.cdf, at[key]) for key in sorted(at, key=lambda key: -at[key])}
+    sf = {key: None if cdf[key] is None else within_limits(total.sf, r) for key, r in at.items()}
+    pmf = {key: None if cdf[key] is None else total.pmf(r) for key, r in at.items()}
+    return {key: cdf[key] for key in at}, pmf, sf
+
+
 def summarize(
     total: RewardDistribution, at: Mapping[str, float], quantiles: Mapping[str, float]
 ) -> Summary:
     """The summary at the totals `at` and the probabilities `quantiles`, each keyed by its text."""
     reach = within_limits(lambda: total.reach_probability)
     given = total.conditional() if reach and reach > LEAST_DIVISOR else None
-    # The largest first, so that one table serves the rest.
-    cdf = {key: within_limits(total.cdf, at[key]) for key in sorted(at, key=lambda key: -at[key])}
-    sf = {key: None if cdf[key] is None else within_limits(total.sf, r) for key, r in at.items()}
+    cdf, pmf, sf = figures_at(total, at)
     is_signed, remarks = total._passage.is_signed, notes(total._question)
     below_zero = within_limits(chance_below_zero, total) if is_signed else None
 
@@ -102,8 +111,8 @@ def summarize(
         mean_of(given) if given else None,
         within_limits(given.std) if given else None,
         {key: within_limits(total.ppf, level) for key, level in quantiles.items()},
-        {key: cdf[key] for key in at},
-        {key: None if cdf[key] is None else total.pmf(r) for key, r in at.items()},
+        cdf,
+        pmf,
         total.info,
         sf,
         within_limits(_outcomes, total) or {},

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hybrid.errors import LimitError
 from hybrid.results.distribution import RewardDistribution
-from hybrid.results.summary import DEFAULT_QUANTILES, Summary, summarize, within_limits
+from hybrid.results.summary import DEFAULT_QUANTILES, Summary, figures_at, summarize, within_limits
 from validation.report.blocks import share_of_work
 
 FIGURES_SHARE = 0.1
@@ -20,8 +20,8 @@ def main_figures(total: RewardDistribution, at: dict[str, float]) -> Summary:
     if at:
         found = replace(found, cdf=dict.fromkeys(at), pmf=dict.fromkeys(at), sf=dict.fromkeys(at))
         with share_of_work(FIGURES_SHARE), contextlib.suppress(LimitError):
-            budgets = summarize(total, at, {})
-            found = replace(found, cdf=budgets.cdf, pmf=budgets.pmf, sf=budgets.sf)
+            cdf, pmf, sf = figures_at(total, at)
+            found = replace(found, cdf=cdf, pmf=pmf, sf=sf)
     with share_of_work(FIGURES_SHARE):
         quantiles = {key: within_limits(total.ppf, p) for key, p in DEFAULT_QUANTILES.items()}
     with share_of_work(FIGURES_SHARE):
