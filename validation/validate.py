@@ -28,7 +28,6 @@ from hybrid.model.policy_matching import PolicyLike
 from hybrid.passage.question import Question, reward_under
 from hybrid.queries.solve import solve
 from hybrid.results.distribution import RewardDistribution
-from hybrid.results.outcomes import LEAST_DIVISOR
 from hybrid.results.plots import draw_overlay
 from hybrid.runtime.arguments import checked_horizon, generator_for, whole_number
 from hybrid.runtime.blas import one_blas_thread
@@ -297,10 +296,8 @@ def _continuous_points(total: RewardDistribution, horizon: float) -> Array:
     """Points up to the horizon. If most would come before any arrival, they begin later."""
     points = np.arange(1, _CONTINUOUS_POINTS + 1) * horizon / _CONTINUOUS_POINTS
     with contextlib.suppress(LimitError, AccuracyError):
-        if total._moments.reach_probability > LEAST_DIVISOR:
-            first = total.conditional().ppf(0.001)
-            if horizon / 2 < first < horizon:
-                return np.linspace(first, horizon, _CONTINUOUS_POINTS)
+        if horizon / 2 < (first := total._shown_horizon(None, 0.001)) < horizon:
+            return np.linspace(first, horizon, _CONTINUOUS_POINTS)
     return points
 
 

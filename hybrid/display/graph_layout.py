@@ -58,10 +58,10 @@ def lay_out(nodes: list[Point], edges: list[Edge], first: list[int]) -> Layout:
     The graph flows away from the nodes `first`.
     """
     across = _layout(nodes, edges, first, "LR")
-    if len(edges) > _MOST_EDGES_TO_TRY_BOTH or _merit(across, edges) >= 0.85:
+    if len(edges) > _MOST_EDGES_TO_TRY_BOTH or (merit := _merit(across, edges)) >= 0.85:
         return across
     down = _layout(nodes, edges, first, "TB")
-    return down if _merit(down, edges) > 1.15 * _merit(across, edges) else across
+    return down if _merit(down, edges) > 1.15 * merit else across
 
 
 def _merit(layout: Layout, edges: list[Edge]) -> float:

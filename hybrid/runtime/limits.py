@@ -55,11 +55,6 @@ class Limits:
     deadline: Deadline | None = None
     """It is checked before each piece of work, and whenever one reports its progress."""
 
-    def check_deadline(self) -> None:
-        """Raise a `LimitError` if there is a deadline, and it has passed."""
-        if self.deadline:
-            self.deadline.check()
-
     def allow(self, *, operations: float = 0, memory: float = 0) -> bool:
         """Whether work with these estimates is within the limits."""
         return operations <= self.max_operations and memory <= self.max_bytes
@@ -70,7 +65,8 @@ class Limits:
         `work` names the job and `remedy` says how to shrink it. Each begins a sentence of the
         message.
         """
-        self.check_deadline()
+        if self.deadline:
+            self.deadline.check()
         if memory > self.max_bytes:
             raise LimitError(
                 f"{work} would need about {memory / 1e9:.3g} GB, and the limit is "
